@@ -1,0 +1,1 @@
+"""Scripts that run inside a peer's environment and print one line of JSON."""

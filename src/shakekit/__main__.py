@@ -1,0 +1,8 @@
+"""`python -m shakekit` is the `shakekit` command."""
+
+import sys
+
+from shakekit.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

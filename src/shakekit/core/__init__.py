@@ -1,0 +1,1 @@
+"""Units, errors, the formula language and the definition of each intensity measure."""

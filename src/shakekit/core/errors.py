@@ -1,0 +1,76 @@
+"""Errors and warnings, and the helpers that word them."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class ShakekitError(ValueError):
+    """Something that shakekit refuses. The message names the cause and what to do."""
+
+
+class InputError(ShakekitError):
+    """A file, table or value was refused. The command line exits with status 1."""
+
+
+class UsageError(ShakekitError):
+    """A wrong call, such as an unknown name or an option out of range. Exit status 2."""
+
+
+class ShakekitWarning(UserWarning):
+    """A result was given, but something was estimated, repaired, left out or is doubtful."""
+
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_held: ContextVar[bool] = ContextVar("held", default=False)
+
+
+def warn(message: str) -> None:
+    """Tell the user, and any report that is being made."""
+    for messages in _collectors.get():
+        if message not in messages:
+            messages.append(message)
+    if not _held.get():
+        warnings.warn(message, ShakekitWarning, stacklevel=2)
+
+
+@contextmanager
+def collect_warnings(*, hold: bool = False) -> Iterator[list[str]]:
+    """Gather the distinct messages of `warn`.
+
+    With `hold`, they reach neither the user nor an outer collector, and passing them on is the
+    caller's duty. That lets a worker process return them, or a loop sum them up.
+    """
+    messages: list[str] = []
+    collectors = _collectors.set((messages,) if hold else (*_collectors.get(), messages))
+    held = _held.set(hold or _held.get())
+    try:
+        yield messages
+    finally:
+        _held.reset(held)
+        _collectors.reset(collectors)
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name most like `name`, whatever the letter case."""
+    by_case = {candidate.lower(): candidate for candidate in known}
+    matches = difflib.get_close_matches(name.lower()[:100], by_case, n=1, cutoff=0.5)
+    return by_case[matches[0]] if matches else None
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that is not among the known ones."""
+    choices = list(dict.fromkeys(known))
+    message = f"unknown {kind} {name[:100]!r}."
+    if match := nearest(name, choices):
+        message += f" Did you mean {match!r}?"
+    if 0 < len(choices) <= 30:
+        message += f" Choose from: {', '.join(choices)}."
+    return message
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 record', '2 records'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

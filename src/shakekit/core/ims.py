@@ -1,0 +1,215 @@
+"""The definition of each intensity measure (IM), and the parsing of their names."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from shakekit.core import citations
+from shakekit.core.components import PAIRED, RECORDED, ROTATED, WHOLE
+from shakekit.core.errors import UsageError, unknown
+
+MIN_PERIOD = 0.001
+MAX_PERIOD = 100.0
+
+_ANY = (*RECORDED, *PAIRED, *ROTATED)
+
+
+@dataclass(frozen=True)
+class Family:
+    """What is common to a measure at all periods."""
+
+    name: str
+    unit: str
+    exponent: int | None
+    """Scaling a record by s scales the measure by s**exponent. None where no power law holds."""
+    default_component: str
+    description: str
+    citation: str = ""
+    period_count: int = 0
+    spellings: tuple[str, ...] = ()
+    lognormal: bool = True
+    """False for intensities, which are logarithms already."""
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return (WHOLE,) if self.default_component == WHOLE else _ANY
+
+
+_B11, _B12 = citations.BRADLEY_2011, citations.BRADLEY_2012
+_CB, _DW = citations.CAMPBELL_BOZORGNIA_DAMAGE, citations.DU_WANG
+_ZAGROS = citations.SADEGHI_ZAGROS
+
+# fmt: off
+FAMILIES = {family.name: family for family in (
+    Family("PGA", "g", 1, "RotD50", "Peak ground acceleration"),
+    Family("PGV", "cm/s", 1, "RotD50", "Peak ground velocity"),
+    Family("PGD", "cm", 1, "RotD50", "Peak ground displacement"),
+    Family("SA", "g", 1, "RotD50", "Pseudo-spectral acceleration",
+           period_count=1, spellings=("PSA",)),
+    Family("SA_ABS", "g", 1, "RotD50", "Absolute acceleration response", period_count=1),
+    Family("PSV", "cm/s", 1, "RotD50", "Pseudo-spectral velocity", period_count=1),
+    Family("SD", "cm", 1, "RotD50", "Spectral displacement", period_count=1),
+    Family("AvgSA", "g", 1, "RotD50", "Geometric mean of SA over a range of periods",
+           period_count=2, spellings=("SAavg",)),
+    Family("ASI", "g*s", 1, "RotD50", "Acceleration spectrum intensity, 0.1-0.5 s", _B11),
+    Family("SI", "cm", 1, "RotD50", "Spectrum intensity, 0.1-2.5 s", _B11, spellings=("Housner",)),
+    Family("DSI", "cm*s", 1, "RotD50", "Displacement spectrum intensity, 2-5 s", _B12),
+    Family("CAV", "g*s", 1, "GM", "Cumulative absolute velocity", _B12, spellings=("CAVtotal",)),
+    Family("CAV5", "g*s", None, "GM", "CAV of the motion at or above 5 cm/s^2", _ZAGROS),
+    Family("CAV_STD", "g*s", None, "GM", "CAV of the one-second windows that reach 0.025 g", _CB),
+    Family("CAV_DP", "g*s", None, WHOLE, "Largest CAV_STD if the OBE checks trip, or else 0", _CB),
+    Family("IA", "m/s", 2, "GM", "Arias intensity", spellings=("Arias", "AI", "AriasIntensity")),
+    Family("DS575", "s", 0, "GM", "Significant duration, 5-75 % of Arias intensity",
+           spellings=("D575", "RSD575")),
+    Family("DS595", "s", 0, "GM", "Significant duration, 5-95 % of Arias intensity",
+           spellings=("D595", "RSD595")),
+    Family("DB", "s", None, "GM", "Bracketed duration, from first to last crossing of 0.05 g"),
+    Family("DU", "s", None, "GM", "Uniform duration, the time spent at or above 0.05 g"),
+    Family("N_A", "g^2", 2, "GM", "Absolute effective number of cycles", _DW),
+    Family("N_R", "1", 0, "GM", "Relative effective number of cycles", _DW),
+    Family("I_JMA", "1", None, WHOLE, "JMA instrumental intensity, unrounded", _CB,
+           spellings=("JMA", "JMAintensity"), lognormal=False),
+    Family("I_MM", "1", None, WHOLE, "Instrumental Modified Mercalli intensity", _CB,
+           spellings=("MMI",), lognormal=False),
+)}
+# fmt: on
+
+INTENSITY_PERIODS = {"ASI": (0.1, 0.5), "SI": (0.1, 2.5), "DSI": (2.0, 5.0)}
+"""The periods, in s, over which each spectrum intensity integrates."""
+
+AVGSA_PERIOD_COUNT = 10
+"""AvgSA is the geometric mean at this many log-spaced periods, both ends included."""
+
+
+@dataclass(frozen=True)
+class IM:
+    """One intensity measure, such as PGA or SA(1)."""
+
+    family: str
+    periods: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        for period in self.periods:
+            check_period(period)
+        # Two periods that print alike are the same measure, so that a name is a safe key.
+        object.__setattr__(self, "periods", tuple(float(f"{t:g}") for t in self.periods))
+        if len(self.periods) == 2 and self.periods[0] >= self.periods[1]:
+            raise UsageError(f"{self}: give the shorter period first.")
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def name(self) -> str:
+        if not self.periods:
+            return self.family
+        return f"{self.family}({'-'.join(f'{t:g}' for t in self.periods)})"
+
+    @property
+    def definition(self) -> Family:
+        return FAMILIES[self.family]
+
+    @property
+    def unit(self) -> str:
+        return self.definition.unit
+
+    @property
+    def period(self) -> float:
+        """The period of a spectral ordinate, in s."""
+        return self.periods[0]
+
+    @property
+    def period_range(self) -> tuple[float, float] | None:
+        """The shortest and longest oscillator period on which the measure rests, if any."""
+        if self.periods:
+            return self.periods[0], self.periods[-1]
+        return INTENSITY_PERIODS.get(self.family)
+
+
+def check_period(period: float) -> None:
+    if not MIN_PERIOD <= period <= MAX_PERIOD:
+        hint = " For a period of zero, ask for PGA." if period == 0 else ""
+        span = f"{MIN_PERIOD:g} to {MAX_PERIOD:g} s"
+        raise UsageError(f"the period {period:g} s is out of range: use {span}.{hint}")
+
+
+def avgsa_periods(im: IM) -> list[float]:
+    """The periods whose SA make up an AvgSA."""
+    shortest, longest = im.periods
+    steps = AVGSA_PERIOD_COUNT - 1
+    return [shortest * (longest / shortest) ** (i / steps) for i in range(steps)] + [longest]
+
+
+def _squeezed(text: str) -> str:
+    return re.sub(r"[\s_%,-]", "", text).upper()
+
+
+_BY_SPELLING = {
+    _squeezed(spelling): family
+    for family in FAMILIES.values()
+    for spelling in (family.name, *family.spellings)
+}
+_NUMBER = r"[-+]?(?:\d+[.p]?\d*|\.\d+)(?:e[-+]?\d+)?"
+_WITH_PERIODS = re.compile(
+    rf"([a-z_ ]+?)[_ ]?[(\[]?(?:t=)?({_NUMBER}) ?s?(?: ?[-_:,] ?({_NUMBER}) ?s?)?[)\]]?"
+)
+
+
+def parse_family(text: str) -> Family | None:
+    """The family that `text` names without a period, if it names one."""
+    return _BY_SPELLING.get(_squeezed(text))
+
+
+def parse_im(text: "str | IM") -> IM:
+    """A measure from its name, in any usual spelling: 'sa1.0', 'pSA_1.0', 'Arias', 'D5-95'."""
+    if isinstance(text, IM):
+        return text
+    text = str(text).strip()
+    periods: tuple[float, ...] = ()
+    family = parse_family(text)
+    if family is None and len(text) < 100 and (match := _WITH_PERIODS.fullmatch(text.lower())):
+        family = parse_family(match[1])
+        numbers = [t.replace("p", ".") for t in match.groups()[1:] if t]
+        if family and family.period_count == 1 and re.search(r"[(\[]\d+,\d+ ?s?[)\]]", text):
+            numbers = [".".join(numbers)]  # a decimal comma
+        periods = tuple(map(float, numbers))
+    if family is None or (periods and not family.period_count):
+        raise UsageError(unknown("intensity measure", text, map(example, FAMILIES.values())))
+    if len(periods) != family.period_count:
+        needs = "a period" if family.period_count == 1 else "a range of periods"
+        raise UsageError(f"{text!r} needs {needs} in seconds, as in {example(family)}.")
+    return IM(family.name, periods)
+
+
+def parse_ims(
+    names: "str | IM | Iterable[str | IM]", periods: Iterable[float] | None = None
+) -> list[IM]:
+    """Distinct measures, in order. A bare 'SA', 'SD' and so on stands for each of `periods`."""
+    given = None if periods is None else [float(period) for period in periods]
+    ims: list[IM] = []
+    for name in split_names(names) if isinstance(names, str) else _listed(names):
+        family = parse_family(name) if isinstance(name, str) else None
+        if family and family.period_count == 1 and given:
+            ims += [IM(family.name, (period,)) for period in given]
+        else:
+            ims.append(parse_im(name))
+    return list(dict.fromkeys(ims))
+
+
+def _listed(names: "IM | Iterable[str | IM]") -> "Iterable[str | IM]":
+    return [names] if isinstance(names, IM) else names
+
+
+def split_names(text: str) -> list[str]:
+    """Split at the commas that stand outside brackets."""
+    parts = re.findall(r"(?:\([^()]*\)|[^,])+", text)
+    return [part.strip() for part in parts if part.strip()]
+
+
+def example(family: Family) -> str:
+    return family.name + ("", "(1)", "(0.2-2)")[family.period_count]
+
+
+def value_column(im: IM, component: str, unit: str | None = None) -> str:
+    """The header of a column of measured values: 'SA(1) RotD50 [g]'."""
+    return f"{im} {component} [{unit or im.unit}]"

@@ -1,0 +1,1 @@
+"""Correlations between the residuals of intensity measures."""

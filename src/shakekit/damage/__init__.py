@@ -1,0 +1,1 @@
+"""OBE screening, damage thresholds and damage maps."""

@@ -1,0 +1,1 @@
+"""Flatfiles, residuals, derived correlations and fitted models."""

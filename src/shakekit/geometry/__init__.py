@@ -1,0 +1,1 @@
+"""Rupture planes and their distances."""

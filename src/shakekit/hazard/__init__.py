@@ -1,0 +1,1 @@
+"""Sources, hazard curves and disaggregation."""

@@ -1,0 +1,1 @@
+"""Ground-motion models, and the joint distribution of measures in one scenario."""

@@ -1,0 +1,1 @@
+"""Accelerograms: reading, grouping and processing."""

@@ -1,0 +1,1 @@
+"""GCIM targets and record selection."""

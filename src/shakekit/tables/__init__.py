@@ -1,0 +1,1 @@
+"""Tables and text files, read as people save them and written whole."""

@@ -1,0 +1,1 @@
+"""Batches, job files, the demo and the reproduction of the papers."""
