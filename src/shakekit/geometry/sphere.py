@@ -1,0 +1,60 @@
+"""Places on a spherical earth. Nothing here depends on where longitudes wrap."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shakekit.core.arrays import Floats
+
+EARTH_RADIUS = 6371.0
+"""In km."""
+
+KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180
+
+
+def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Floats:
+    """Directions from the earth's centre, with x, y and z along the first axis."""
+    lon, lat = np.broadcast_arrays(np.radians(lon), np.radians(lat))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def centre(lon: ArrayLike, lat: ArrayLike) -> tuple[float, float]:
+    """The longitude and latitude amid some places."""
+    x, y, z = unit_vectors(lon, lat).reshape(3, -1).mean(axis=1)
+    return float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+
+
+def project(
+    lon0: ArrayLike, lat0: ArrayLike, lon: ArrayLike, lat: ArrayLike
+) -> tuple[Floats, Floats]:
+    """East and north of places from an origin, in km. Arguments are in degrees, and broadcast.
+
+    The projection is azimuthal equidistant: distance and direction from the origin are exact.
+    """
+    turn, lat0, lat = np.radians(np.subtract(lon, lon0)), np.radians(lat0), np.radians(lat)
+    parallel, height = np.cos(lat), np.sin(lat)
+    ahead = parallel * np.cos(turn)
+    east = parallel * np.sin(turn)
+    north = np.cos(lat0) * height - np.sin(lat0) * ahead
+    up = np.sin(lat0) * height + np.cos(lat0) * ahead
+    sine = np.sqrt(east**2 + north**2)
+    # At the origin and at its antipode every direction is as good as north.
+    north, sine = np.where(sine > 0, north, 1e-300), np.maximum(sine, 1e-300)
+    distance = EARTH_RADIUS * np.arctan2(sine, up)
+    return distance * (east / sine), distance * (north / sine)
+
+
+def unproject(lon0: float, lat0: float, east: ArrayLike, north: ArrayLike) -> tuple[Floats, Floats]:
+    """The inverse of `project`. Longitudes are from -180 to 180."""
+    angle, azimuth = np.hypot(east, north) / EARTH_RADIUS, np.arctan2(east, north)
+    sine, cosine = np.sin(np.radians(lat0)), np.cos(np.radians(lat0))
+    northward = np.sin(angle) * np.cos(azimuth)
+    x = cosine * np.cos(angle) - sine * northward
+    y = np.sin(angle) * np.sin(azimuth)
+    z = sine * np.cos(angle) + cosine * northward
+    lon = (lon0 + np.degrees(np.arctan2(y, x)) + 180) % 360 - 180
+    return lon, np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def great_circle(lon0: ArrayLike, lat0: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> Floats:
+    """The distance along the surface, in km. Arguments are in degrees, and broadcast."""
+    return np.hypot(*project(lon0, lat0, lon, lat))
