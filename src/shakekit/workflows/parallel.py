@@ -1,0 +1,211 @@
+"""One ordered, bounded map, over the cores of this machine or a Dask cluster."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
+from typing import Any, TypeVar
+
+from shakekit.core.errors import UsageError, warn
+from shakekit.workflows.worker import Outcome, attempt, receive, send
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[int, int], None]
+"""Called with the work done so far and the work in all."""
+
+_PATIENCE = 0.5  # seconds: a job that ends sooner is not worth the start of a worker
+_MANY = 32  # with this many items, workers start at once
+_AHEAD = 16  # results that may wait for an earlier one, for each process
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+def ordered_map(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Generator[Result, None, None]:
+    """Yield `function(item)` for each item, in order, with few results held at a time.
+
+    Warnings and an exception reach the caller at their item's turn, as in a plain loop.
+
+    Parameters
+    ----------
+    function
+        A function of this package, or a `functools.partial` of one. Each worker gets it once.
+    items
+        The tasks. Each should take 50 ms or more.
+    jobs
+        How many processes work, this one included. Default: one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then do all the work.
+    progress
+        Called after each item.
+    """
+    count = job_count(jobs)
+    if scheduler is not None:
+        from shakekit.workflows.cluster import cluster_outcomes
+
+        outcomes = cluster_outcomes(function, items, scheduler)
+    else:
+        outcomes = _local_outcomes(function, items, min(count, len(items)))
+    with closing(outcomes):
+        for done, outcome in enumerate(outcomes, 1):
+            for message in outcome.warnings:
+                warn(message)
+            if outcome.error is not None:
+                raise outcome.error
+            if progress:
+                progress(done, len(items))
+            yield outcome.result
+
+
+def job_count(jobs: int | None) -> int:
+    """The number of processes to use. By default, the cores that this process may run on."""
+    if jobs is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if jobs < 1:
+        raise UsageError(f"jobs must be 1 or more, not {jobs}.")
+    return jobs
+
+
+class _Board:
+    """Which items wait and which are done, shared by this thread and those that feed workers."""
+
+    def __init__(self, size: int, jobs: int) -> None:
+        self.changed = threading.Condition()
+        self.waiting = deque(range(size))
+        self.done: dict[int, Outcome] = {}
+        self.turn = 0
+        self.jobs = jobs
+        self.closed = threading.Event()
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self.lost = 0
+
+    def can_take(self) -> bool:
+        return bool(self.waiting) and self.waiting[0] < self.turn + _AHEAD * self.jobs
+
+    def take(self, *, spare: bool) -> int | None:
+        """The next item for a worker. A `spare` is given only while plenty remain."""
+        with self.changed:
+            if not spare:
+                self.changed.wait_for(lambda: self.can_take() or self.closed.is_set())
+            plenty = not spare or len(self.waiting) > 2 * self.jobs
+            return self.waiting.popleft() if plenty and self.can_take() else None
+
+    def finish(self, index: int, outcome: Outcome) -> None:
+        with self.changed:
+            self.done[index] = outcome
+            self.changed.notify_all()
+
+    def next_outcome(self, work: Callable[[int], Outcome]) -> Outcome:
+        """The outcome whose turn it is. Rather than wait for it, this thread works."""
+        while True:
+            with self.changed:
+                self.changed.wait_for(lambda: self.turn in self.done or self.can_take(), 0.5)
+                if self.turn in self.done:
+                    self.turn += 1
+                    self.changed.notify_all()
+                    return self.done.pop(self.turn - 1)
+                if not self.can_take():
+                    continue  # the wait is short because Windows would not see Ctrl-C in it
+                index = self.waiting.popleft()
+            self.finish(index, work(index))
+
+    def close(self) -> None:
+        with self.changed:
+            self.closed.set()
+            self.waiting.clear()
+            for process in self.processes:
+                process.kill()
+            self.changed.notify_all()
+
+
+def _local_outcomes(
+    function: Callable[[Any], object], items: Sequence[Any], jobs: int
+) -> Generator[Outcome, None, None]:
+    from threadpoolctl import threadpool_limits
+
+    board = _Board(len(items), jobs)
+    packed = pickle.dumps(function) if jobs > 1 else b""
+    feeders = [
+        threading.Thread(target=_run_worker, args=(board, packed, items), daemon=True)
+        for _ in range(jobs - 1)
+    ]
+    try:
+        for feeder in feeders:
+            feeder.start()
+        with threadpool_limits(1):  # as in the workers, so that sums round alike
+            for _ in items:
+                yield board.next_outcome(lambda index: attempt(function, items[index]))
+        if board.lost:
+            warn("a worker process stopped, perhaps for lack of memory. Others did its work.")
+    finally:
+        board.close()
+        for feeder in feeders:
+            if feeder.is_alive():
+                feeder.join()
+
+
+def _run_worker(board: _Board, function: bytes, items: Sequence[Any]) -> None:
+    board.closed.wait(0 if len(items) >= _MANY else _PATIENCE)
+    given: deque[int] = deque()
+    try:
+        with board.changed:
+            if not board.waiting:
+                return
+            board.processes.append(process := _start_process())
+        with suppress(BrokenPipeError), process:
+            try:
+                _feed(process, board, function, items, given)
+            finally:
+                process.kill()
+    except Exception:  # whatever went wrong, this process can still do the items itself
+        pass
+    with board.changed:
+        board.lost += not board.closed.is_set()
+        if given and not board.closed.is_set():
+            board.waiting = deque(sorted([*given, *board.waiting]))
+        board.changed.notify_all()
+
+
+def _feed(
+    process: "subprocess.Popen[bytes]",
+    board: _Board,
+    function: bytes,
+    items: Sequence[Any],
+    given: deque[int],
+) -> None:
+    assert process.stdin and process.stdout
+    send(process.stdin, function)
+    receive(process.stdout)  # no item is tied to a worker that is still importing
+    while not board.closed.is_set():
+        # A spare item keeps the worker busy while this thread waits for the interpreter lock.
+        while len(given) < 2 and (index := board.take(spare=bool(given))) is not None:
+            given.append(index)
+            send(process.stdin, pickle.dumps(items[index]))
+        if given:
+            outcome = pickle.loads(receive(process.stdout))
+            board.finish(given.popleft(), outcome)
+
+
+def _start_process() -> "subprocess.Popen[bytes]":
+    """Unlike multiprocessing's, this worker does not run the user's script again."""
+    search_path = os.pathsep.join(str(entry) or os.curdir for entry in sys.path)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", "from shakekit.workflows.worker import serve; serve()"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
+        # Ctrl-C reaches this process alone, which then ends the workers.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
