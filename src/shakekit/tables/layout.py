@@ -1,0 +1,164 @@
+"""Finding the header and the data among the rows of a file or sheet."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from statistics import median_high
+
+from shakekit.core.errors import InputError, counted, warn
+from shakekit.tables.delimited import Row
+from shakekit.tables.names import is_unit, name_key, split_unit
+from shakekit.tables.numerals import is_number
+
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 16_384
+MAX_CELLS = 200_000_000
+
+# A column is kept as one string, which takes a sixth of the memory of a string for each cell.
+JOINT = "\0"
+
+_HEAD_ROWS = 200
+_BLOCK_CELLS = 20_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The names, the columns (cells joined by `JOINT`) and the line of each row."""
+
+    names: list[str]
+    columns: list[str]
+    lines: list[int]
+
+
+def check_size(rows: int, columns: int, name: str) -> None:
+    """Refuse a table past the limits."""
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{name}: a table may have at most {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and "
+            f"{MAX_CELLS:,} cells. Split it."
+        )
+
+
+def count_expected(cells: Iterable[str], expect: frozenset[str]) -> int:
+    """How many of the expected names (as keys) are among the cells."""
+    if not expect:
+        return 0
+    names = [cell for cell in cells if cell and not cell[0].isdigit()]
+    return len(expect & {name_key(text) for n in names for text in (n, split_unit(n)[0])})
+
+
+def arrange(rows: Iterable[Row], name: str, expect: frozenset[str], *, ragged: bool) -> Grid:
+    """Drop what surrounds the table and turn its rows into columns.
+
+    With `ragged`, the source leaves out empty cells at the end of a row as a matter of course.
+    """
+    filled = (row for row in rows if any(map(str.strip, row[1])))
+    head = []
+    for row in islice(filled, _HEAD_ROWS):
+        check_size(0, len(row[1]), name)
+        head.append(row)
+    if not head:
+        raise InputError(f"{name}: the file is empty.")
+    at = _find_header([cells for _, cells in head], expect)
+    line, names = head[at][0], [cell.strip() for cell in head[at][1]]
+    if all(is_number(cell) for cell in names if cell) and names[0]:
+        raise InputError(f"{name}, line {line}: no header. Add a row that names the columns.")
+    if any(_count(cells) >= _count(names) > 1 and not _is_comment(cells) for _, cells in head[:at]):
+        warn(f"{name}: line {line} was taken as the header, and the lines above it were ignored.")
+    names[0] = names[0].removeprefix("# ")
+    body = head[at + 1 :]
+    if len(body) > 1 and _is_units_row(body[0][1], body[1][1]):
+        units = [cell.strip("()[] ") for cell in body.pop(0)[1]]
+        for column, unit in enumerate(units[: len(names)]):
+            if unit not in ("", "-"):
+                names[column] += f" [{unit}]"
+    return _gather(_data_rows(chain(body, filled), len(names), name, ragged), names, name)
+
+
+def _count(cells: list[str]) -> int:
+    return sum(1 for cell in cells if cell.strip())
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].lstrip().startswith("#")
+
+
+def _find_header(rows: list[list[str]], expect: frozenset[str]) -> int:
+    counts = [_count(cells) for cells in rows]
+    width = median_high(counts[len(counts) // 2 :])
+    wide = [at for at, count in enumerate(counts) if count > width / 2]
+    numeric = {at: any(map(is_number, rows[at])) for at in wide[:40]}
+    # A header has no numbers, unless it shows itself by several of the expected names.
+    scores = {at: count_expected(rows[at], expect) - has for at, has in numeric.items()}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best] > 0:
+        return best
+    first = next((at for at in wide if not _is_comment(rows[at])), wide[0])
+    if first and numeric.get(first) and first - 1 in wide:
+        return first - 1  # a header written as a comment
+    # Group names or "key,value" lines may stand above a fuller row of names.
+    for at in range(first + 1, min(len(rows) - 1, first + 20)):
+        if counts[at] > counts[first]:
+            is_names = not any(is_number(cell) or is_unit(cell) for cell in rows[at])
+            return at if is_names and any(map(is_number, rows[at + 1])) else first
+    return first
+
+
+def _is_units_row(cells: list[str], below: list[str]) -> bool:
+    return (
+        not any(map(is_number, cells))
+        and all(is_unit(cell) or cell.strip()[0] in "([" for cell in cells if cell.strip())
+        and any(is_number(b) for cell, b in zip(cells, below, strict=False) if cell.strip())
+    )
+
+
+def _data_rows(rows: Iterable[Row], width: int, name: str, ragged: bool) -> Iterator[Row]:
+    short: list[int] = []
+    previous = None
+    for line, cells in rows:
+        if "#" in cells[0] and _is_comment(cells) and _is_remark(cells, width):
+            continue
+        if len(cells) < width:
+            short.append(line)
+            cells += [""] * (width - len(cells))
+        elif len(cells) > width and _count(cells[width:]):
+            hint = "" if ragged else " Look for a decimal comma, or text that needs quotes."
+            raise InputError(
+                f"{name}, line {line}: {len(cells)} cells, but the header names {width}.{hint}"
+            )
+        if previous:
+            yield previous
+        previous = line, cells
+    if previous and previous[1][0].strip(" :").lower() in ("total", "totals", "grand total"):
+        warn(f"{name}, line {previous[0]}: a row of totals was left out.")
+    elif previous:
+        yield previous
+    if short and not ragged:
+        warn(
+            f"{name}, line {short[0]}: fewer cells than the header names "
+            f"({counted(len(short), 'row')} in all). The last ones were taken as empty."
+        )
+
+
+def _is_remark(cells: list[str], width: int) -> bool:
+    """A name may start with # too, but then the row is as wide as the others."""
+    return width > 1 and (len(cells) != width or _count(cells) == 1)
+
+
+def _gather(rows: Iterator[Row], names: list[str], name: str) -> Grid:
+    pieces: list[list[str]] = [[] for _ in names]
+    lines: list[int] = []
+    while block := list(islice(rows, max(_BLOCK_CELLS // len(names), 64))):
+        lines += [line for line, _ in block]
+        check_size(len(lines), len(names), name)
+        columns = zip(*[cells for _, cells in block], strict=False)
+        for piece, cells in zip(pieces, columns, strict=False):
+            piece.append(JOINT.join(cells))
+    kept_names, kept = [], []
+    for number, (title, piece) in enumerate(zip(names, pieces, strict=True), 1):
+        column = JOINT.join(piece)
+        piece.clear()
+        if title or column.strip(JOINT + " "):
+            kept_names.append(title or f"column {number}")
+            kept.append(column)
+    return Grid(kept_names, kept, lines)
