@@ -11,6 +11,8 @@ from shakekit.core.errors import UsageError, unknown
 MIN_PERIOD = 0.001
 MAX_PERIOD = 100.0
 
+PEAKS = ("PGA", "PGV", "PGD")
+
 _ANY = (*RECORDED, *PAIRED, *ROTATED)
 
 
@@ -32,6 +34,8 @@ class Family:
 
     @property
     def components(self) -> tuple[str, ...]:
+        if self.name in PEAKS:
+            return (*_ANY, WHOLE)
         return (WHOLE,) if self.default_component == WHOLE else _ANY
 
 

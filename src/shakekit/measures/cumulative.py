@@ -1,0 +1,112 @@
+"""Measures that build up over one channel: CAV and its kin, Arias intensity and durations.
+
+Acceleration is in g and time in s. Integrals are trapezoid sums.
+"""
+
+import numpy as np
+
+from shakekit.core.arrays import Floats
+from shakekit.core.units import G
+
+CAV_STD_THRESHOLD = 0.025
+"""g"""
+
+# A sample that equals a threshold must count whatever unit it came in.
+_ROUNDING = 1 - 1e-12
+
+
+def integral(values: Floats, dt: float) -> Floats:
+    """The running integral, from zero at the first sample."""
+    running = np.empty(len(values))
+    running[0] = 0
+    np.add(values[1:], values[:-1], out=running[1:])
+    np.cumsum(running, out=running)
+    running *= dt / 2
+    return running
+
+
+def _total(values: Floats, dt: float) -> float:
+    return float((values.sum() - (values[0] + values[-1]) / 2) * dt)
+
+
+def cav(acceleration: Floats, dt: float, threshold: float = 0.0) -> float:
+    """Cumulative absolute velocity in g*s, of the samples at or above `threshold` in g."""
+    size = np.abs(acceleration)
+    if threshold:
+        size[size < threshold * _ROUNDING] = 0
+    return _total(size, dt)
+
+
+def cav_std_history(acceleration: Floats, dt: float, offset: float = 0.0) -> tuple[Floats, Floats]:
+    """The edges of the one-second windows in s, and standardized CAV at each in g*s.
+
+    With an `offset`, the first window is that long.
+    """
+    last = len(acceleration) - 1
+    inside = np.arange(offset % 1 or 1.0, last * dt - 1e-6 * dt)
+    times = np.concatenate([[0], inside, [last * dt]])
+    position = np.round(times / dt, 6)  # so that an edge meant to fall on a sample does
+    before = np.minimum(position.astype(np.int64), last - 1)
+    share = position - before
+    size = np.abs(acceleration)
+    at_edge = np.abs(acceleration[before] * (1 - share) + acceleration[before + 1] * share)
+    peak = np.maximum(at_edge[:-1], at_edge[1:])
+    first = np.ceil(position).astype(np.int64)
+    sampled = np.maximum.reduceat(size, first[:-1])
+    peak = np.where(first[:-1] < first[1:], np.maximum(peak, sampled), peak)
+    rise = size[before + 1] - size[before]
+    area = integral(size, dt)[before] + (size[before] + rise * share / 2) * share * dt
+    counted = np.diff(area, append=area[-1])[:-1] * (peak >= CAV_STD_THRESHOLD * _ROUNDING)
+    # The cap removes only rounding, from summing in another order than CAV does.
+    return times, np.minimum(np.concatenate([[0], np.cumsum(counted)]), _total(size, dt))
+
+
+def cav_std(acceleration: Floats, dt: float, offset: float = 0.0) -> float:
+    """Standardized CAV in g*s: the CAV of the one-second windows that reach 0.025 g."""
+    return float(cav_std_history(acceleration, dt, offset)[1][-1])
+
+
+def arias(acceleration: Floats, dt: float) -> float:
+    """Arias intensity in m/s."""
+    return np.pi * G / 2 * _total(acceleration**2, dt)
+
+
+def husid(acceleration: Floats, dt: float) -> Floats:
+    """The share of Arias intensity reached at each sample. Zero for a channel of zeros."""
+    energy = integral(acceleration**2, dt)
+    if energy[-1] > 0:
+        energy /= energy[-1]
+    return energy
+
+
+def significant_duration(acceleration: Floats, dt: float, start: float, end: float) -> float:
+    """The time in s between two shares of Arias intensity."""
+    share = husid(acceleration, dt)
+    if share[-1] == 0:
+        return 0.0
+    after = np.searchsorted(share, [start, end])
+    crossing = after - (share[after] - [start, end]) / (share[after] - share[after - 1])
+    return float(crossing[1] - crossing[0]) * dt
+
+
+def _spells(acceleration: Floats, threshold: float) -> Floats:
+    """The starts and ends, in samples, of the spells at or beyond the threshold: one row each."""
+    spells = []
+    for signed in (acceleration, -acceleration):
+        beyond = signed >= threshold * _ROUNDING
+        before = np.flatnonzero(beyond[1:] != beyond[:-1])
+        share = (threshold - signed[before]) / (signed[before + 1] - signed[before])
+        opening, closing = [0.0] * int(beyond[0]), [len(signed) - 1.0] * int(beyond[-1])
+        spells.append(np.concatenate([opening, before + np.clip(share, 0, 1), closing]))
+    return np.concatenate(spells).reshape(-1, 2)
+
+
+def bracketed_duration(acceleration: Floats, dt: float, threshold: float) -> float:
+    """The time in s from the first to the last crossing of `threshold` in g."""
+    spells = _spells(acceleration, threshold)
+    return float(np.ptp(spells)) * dt if spells.size else 0.0
+
+
+def uniform_duration(acceleration: Floats, dt: float, threshold: float) -> float:
+    """The time in s spent at or above `threshold` in g."""
+    return float(np.diff(_spells(acceleration, threshold)).sum()) * dt

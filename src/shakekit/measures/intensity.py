@@ -1,0 +1,85 @@
+"""Instrumental seismic intensity: JMA's, and Modified Mercalli by way of it."""
+
+import bisect
+import math
+
+import numpy as np
+
+from shakekit.core.arrays import Floats
+from shakekit.core.units import G_CM
+from shakekit.records.record import Record
+
+JMA_CLASSES = ("0", "1", "2", "3", "4", "5L", "5U", "6L", "6U", "7")
+JMA_CLASS_BOUNDS = (0.5, 1.5, 2.5, 3.5, 4.5, 5.0, 5.5, 6.0, 6.5)
+"""The reported value at which each class after the first begins."""
+
+_HOLD = 0.3  # s
+_HIGH_CUT = (0.000155, 0.00134, 0.009664, 0.0557, 0.241, 0.694, 1.0)
+_WHOLE = 1 << 20  # samples up to which a channel is transformed in one piece
+
+
+def jma_gain(frequency: Floats) -> Floats:
+    """The gain of JMA's filter at frequencies above zero, in Hz."""
+    low_cut = -np.expm1(-((frequency / 0.5) ** 3))
+    return np.sqrt(low_cut / (frequency * np.polyval(_HIGH_CUT, (frequency / 10) ** 2)))
+
+
+def _filtered(acceleration: Floats, dt: float) -> Floats:
+    count = len(acceleration)
+    if count <= _WHOLE:
+        transform = np.fft.rfft(acceleration)
+        transform[0] = 0
+        transform[1:] *= jma_gain(np.fft.rfftfreq(count, dt)[1:])
+        return np.fft.irfft(transform, count)
+    # Overlapping pieces bound the memory. The filter's reach is a few seconds, far below the margin.
+    margin, filtered = _WHOLE // 8, np.empty(count)
+    for start in range(0, count, _WHOLE - 2 * margin):
+        piece = acceleration.take(np.arange(start - margin, start - margin + _WHOLE), mode="wrap")
+        kept = filtered[start : start + _WHOLE - 2 * margin]
+        kept[:] = _filtered(piece, dt)[margin : margin + len(kept)]
+    return filtered
+
+
+def jma_acceleration(record: Record) -> float:
+    """a0 in cm/s²: the level that the filtered vector motion holds for 0.3 s in all."""
+    dt, channels = record.dt, record.channels
+    counts = {
+        name: int((len(a) - 1) * record.step(name) / dt + 1e-6) + 1 for name, a in channels.items()
+    }
+    squares = np.zeros(max(counts.values()))
+    for name, acceleration in channels.items():
+        filtered = _filtered(acceleration, record.step(name))
+        if record.step(name) != dt:
+            position = np.arange(counts[name]) * (dt / record.step(name))
+            filtered = np.interp(position, np.arange(len(filtered)), filtered)
+        squares[: len(filtered)] += np.square(filtered, out=filtered)
+    index = len(squares) - math.ceil(_HOLD / dt - 1e-6)
+    if index < 0:
+        return 0.0
+    squares.partition(index)
+    return math.sqrt(squares[index]) * G_CM
+
+
+def jma_intensity(record: Record) -> float:
+    """Unrounded JMA intensity from the channels present; NaN if nothing moves for 0.3 s."""
+    level = jma_acceleration(record)
+    return 2 * math.log10(level) + 0.94 if level > 0 else math.nan
+
+
+def jma_reported(intensity: float) -> float:
+    """The value that JMA reports: rounded to two decimals, then cut to one."""
+    if math.isnan(intensity):
+        return intensity
+    return math.floor(intensity * 100 + 0.5 + 1e-9) // 10 / 10
+
+
+def jma_class(intensity: float) -> str:
+    """The class, '0' to '7', of an unrounded or reported intensity; '' for NaN."""
+    if math.isnan(intensity):
+        return ""
+    return JMA_CLASSES[bisect.bisect_right(JMA_CLASS_BOUNDS, jma_reported(intensity))]
+
+
+def mmi_from_jma(intensity: float) -> float:
+    """Instrumental Modified Mercalli intensity (Shabestari and Yamazaki 2001)."""
+    return 1.95 * intensity - 2.91

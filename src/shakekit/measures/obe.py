@@ -1,0 +1,54 @@
+"""The fixed limits of the operating basis earthquake (OBE) checks, and CAV_DP, which uses them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from shakekit.core.arrays import Floats
+from shakekit.core.units import G_CM
+from shakekit.measures.cumulative import cav_std
+from shakekit.measures.oscillator import Oscillator
+from shakekit.records.record import Record
+
+PSA_FLOOR = 0.2
+"""g"""
+PSA_BAND = (2.0, 10.0)
+"""Hz"""
+PSV_FLOOR = 15.24
+"""cm/s, which is 6 in/s"""
+PSV_BAND = (1.0, 2.0)
+"""Hz"""
+CAV_LIMIT = 0.16
+"""g*s"""
+DAMPING = 0.05
+
+# A 5 %-damped peak is about 10 % wide; this grid comes within about 0.2 % of its top.
+_PER_DECADE = 400
+
+
+def band_frequencies(band: tuple[float, float], corners: Iterable[float] = ()) -> Floats:
+    """The frequencies, in Hz, at which a band is checked: both ends, and any corners within."""
+    low, high = band
+    grid = np.geomspace(low, high, int(np.ceil(_PER_DECADE * np.log10(high / low))) + 1)
+    return np.union1d(grid, [corner for corner in corners if low < corner < high])
+
+
+def pseudo_velocity(psa: Floats, frequencies: Floats) -> Floats:
+    """PSV in cm/s, from PSA in g."""
+    return psa * G_CM / (2 * np.pi * frequencies)
+
+
+def cav_dp(record: Record, *, psv_check: bool = True, interpolation: str = "linear") -> float:
+    """The largest CAV_STD of the channels in g*s, if a spectral and the CAV check trip; else 0."""
+    channels = [(a, record.step(name)) for name, a in record.channels.items()]
+    largest = max(cav_std(a, dt) for a, dt in channels)
+    if largest <= CAV_LIMIT:
+        return 0.0
+    oscillator = Oscillator(DAMPING, interpolation)
+    high, low = band_frequencies(PSA_BAND), band_frequencies(PSV_BAND)
+    for a, dt in channels:
+        if oscillator.peaks(a, dt, 1 / high).max() > PSA_FLOOR:
+            return largest
+        if psv_check and pseudo_velocity(oscillator.peaks(a, dt, 1 / low), low).max() > PSV_FLOOR:
+            return largest
+    return 0.0

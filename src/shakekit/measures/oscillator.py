@@ -1,0 +1,124 @@
+"""Peak responses of damped oscillators, under the four conventions of PEER's spectra.
+
+1. Below a period of ten steps, the record is interpolated linearly by the factor ceil(10 dt / T).
+2. The response stops at the last sample.
+3. The oscillator is at rest at the first sample.
+4. A pair of horizontals is cut to the shorter.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shakekit.core.arrays import Floats
+from shakekit.core.errors import InputError, UsageError, unknown
+from shakekit.measures.kernels import response
+from shakekit.measures.kernels.coefficients import coefficients
+from shakekit.measures.kernels.rotation import ANGLES, DIRECTIONS, WIDTH, empty_peaks, read_only
+from shakekit.measures.kernels.simd import LANES
+
+INTERPOLATIONS = ("linear", "sinc", "none")
+SINC_FACTOR = 32
+MAX_SINC_SAMPLES = 500_000
+MAX_SUBSTEPS = 20_000
+
+
+@dataclass(frozen=True)
+class PairPeaks:
+    """Peak responses to two horizontals, in g, one for each period."""
+
+    h1: Floats
+    h2: Floats
+    rotd50: Floats
+    rotd100: Floats
+    by_angle: Floats
+    """Periods by angles. Complete only if every angle was asked for."""
+
+
+@dataclass(frozen=True)
+class Oscillator:
+    """The kind of response to compute."""
+
+    damping: float = 0.05
+    interpolation: str = "linear"
+    absolute: bool = False
+    """Absolute acceleration, in place of pseudo-acceleration."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.damping < 1:
+            raise UsageError(
+                f"the damping {self.damping:g} is out of range. Give a fraction of critical from 0 "
+                "to below 1, such as 0.05 for 5 %."
+            )
+        if self.interpolation not in INTERPOLATIONS:
+            raise UsageError(unknown("interpolation", self.interpolation, INTERPOLATIONS))
+
+    def peaks(self, acceleration: Floats, dt: float, periods: ArrayLike) -> Floats:
+        return self._solve(acceleration, None, dt, periods, 0).h1
+
+    def pair_peaks(
+        self, h1: Floats, h2: Floats, dt: float, periods: ArrayLike, *, every_angle: bool = False
+    ) -> PairPeaks:
+        count = min(len(h1), len(h2))
+        return self._solve(h1[:count], h2[:count], dt, periods, 1 if every_angle else ANGLES // 2)
+
+    def _solve(
+        self, x: Floats, y: Floats | None, dt: float, periods: ArrayLike, rank: int
+    ) -> PairPeaks:
+        wanted = np.asarray(periods, dtype=np.float64)
+        order = np.argsort(wanted, kind="stable")
+        if self.interpolation == "sinc":
+            x, y, dt = _refined(x), None if y is None else _refined(y), dt / SINC_FACTOR
+        if 10 * dt / wanted[order[0]] > MAX_SUBSTEPS:
+            raise InputError(
+                f"a time step of {dt:g} s is too coarse for a period of {wanted.min():g} s. "
+                "Check that the step is in seconds."
+            )
+        ascending, interpolate = tuple(wanted[order].tolist()), self.interpolation != "none"
+        groups = coefficients(ascending, dt, self.damping, self.absolute, interpolate)
+        peaks = empty_peaks(len(groups) * LANES) if rank else np.zeros((len(groups), 0))
+        results = np.zeros((len(groups), response.RESULT))
+        blocks = min(len(x), response.SEGMENT) // response.BLOCK + 2
+        response.solve(
+            groups,
+            read_only(x),
+            read_only(np.zeros(len(x)) if y is None else y),
+            y is not None,
+            rank,
+            DIRECTIONS,
+            peaks.reshape(len(groups), peaks.size // len(groups)),
+            results,
+            np.zeros(blocks * response.NOTE),
+            np.zeros((4, max(blocks, response.BUFFER + response.BLOCK))),
+        )
+        place = np.argsort(order)
+        h1, h2, low, high, top = results.reshape(len(groups), 5, LANES)[
+            place // LANES, :, place % LANES
+        ].T
+        by_angle = peaks[place, :ANGLES] if rank == 1 else np.zeros((0, WIDTH))
+        rotd50 = np.median(by_angle, axis=1) if rank == 1 else (low + high) / 2
+        return PairPeaks(h1, h2, rotd50, top, by_angle)
+
+
+def peak_response(
+    acceleration: Floats, dt: float, periods: ArrayLike, damping: float = 0.05
+) -> Floats:
+    """Pseudo-spectral acceleration of one channel, in the channel's unit."""
+    return Oscillator(damping).peaks(acceleration, dt, periods)
+
+
+def _refined(acceleration: Floats) -> Floats:
+    """The band-limited signal through the samples, at a finer step."""
+    count = len(acceleration)
+    if count > MAX_SINC_SAMPLES:
+        raise InputError(
+            f"sinc interpolation takes up to {MAX_SINC_SAMPLES:,} samples, not {count:,}. "
+            "Cut the record, or interpolate linearly."
+        )
+    size = 1 << (count + count // 4).bit_length()  # zeros keep the end from wrapping to the start
+    transform = np.fft.rfft(acceleration, size)
+    transform[-1] /= 2  # the Nyquist term is shared with its mirror image
+    return np.fft.irfft(transform * SINC_FACTOR, size * SINC_FACTOR)[
+        : (count - 1) * SINC_FACTOR + 1
+    ]

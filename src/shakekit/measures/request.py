@@ -1,0 +1,100 @@
+"""What to measure, checked once for a whole batch."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from shakekit.core.components import parse_component
+from shakekit.core.errors import UsageError
+from shakekit.core.ims import IM, check_period, parse_ims, split_names
+from shakekit.measures.oscillator import Oscillator
+
+DEFAULT_PERIODS = (
+    0.01, 0.02, 0.03, 0.04, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 4,
+    5, 7.5, 10,
+)  # fmt: skip
+DEFAULT_IMS = (
+    "PGA", "PGV", "PGD", "ASI", "SI", "DSI", "CAV", "CAV5", "CAV_STD", "CAV_DP", "IA", "DS575",
+    "DS595", "N_A", "N_R", "I_JMA", "I_MM", "SA",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Request:
+    ims: tuple[IM, ...]
+    components: tuple[str, ...] | None
+    """None for the default of each measure."""
+    named: bool
+    """Whether the user named the measures."""
+    damping: float
+    interpolation: str
+    cav5_threshold: float
+    """cm/s²"""
+    duration_threshold: float
+    """g"""
+    cycle_exponent: float
+    psv_check: bool
+
+    def unit(self, im: IM) -> str:
+        return f"g^{self.cycle_exponent:g}" if im.family == "N_A" else im.unit
+
+
+def build_request(
+    ims: str | IM | Iterable[str | IM] | None = None,
+    *,
+    periods: Iterable[float] | None = None,
+    components: str | Iterable[str] | None = None,
+    damping: float = 0.05,
+    interpolation: str = "linear",
+    cav5_threshold: float = 5.0,
+    duration_threshold: float = 0.05,
+    cycle_exponent: float = 2.0,
+    psv_check: bool = True,
+) -> Request:
+    """A checked request. Periods that no named measure takes up are measured as SA."""
+    Oscillator(damping, interpolation)
+    if not 0 <= cav5_threshold < math.inf:
+        raise UsageError(f"the CAV5 threshold must be 0 cm/s^2 or more, not {cav5_threshold:g}.")
+    if not 0 < duration_threshold < math.inf:
+        raise UsageError(f"the duration threshold must be above 0 g, not {duration_threshold:g}.")
+    if not 0 < cycle_exponent <= 50:
+        raise UsageError(
+            f"the cycle exponent must be above 0 and up to 50, not {cycle_exponent:g}."
+        )
+    given = None if periods is None else parse_periods(periods)
+    wanted = parse_ims(DEFAULT_IMS if ims is None else ims, given or DEFAULT_PERIODS)
+    if given:
+        taken = {im.periods for im in wanted}
+        wanted += [im for im in parse_ims("SA", given) if im.periods not in taken]
+    if not wanted:
+        raise UsageError("name at least one intensity measure.")
+    return Request(
+        ims=tuple(wanted),
+        components=parse_components(components),
+        named=ims is not None,
+        damping=float(damping),
+        interpolation=interpolation,
+        cav5_threshold=float(cav5_threshold),
+        duration_threshold=float(duration_threshold),
+        cycle_exponent=float(cycle_exponent),
+        psv_check=psv_check,
+    )
+
+
+def parse_periods(periods: float | Iterable[float]) -> list[float]:
+    if isinstance(periods, str):
+        periods = split_names(periods)
+    try:
+        values = [float(t) for t in (periods if isinstance(periods, Iterable) else [periods])]
+    except (TypeError, ValueError):
+        raise UsageError("periods are a list of numbers, in seconds.") from None
+    if not values:
+        raise UsageError("give at least one period.")
+    for period in values:
+        check_period(period)
+    return values
+
+
+def parse_components(components: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    names = split_names(components) if isinstance(components, str) else components
+    return None if names is None else tuple(dict.fromkeys(map(parse_component, names))) or None

@@ -1,0 +1,113 @@
+"""Response spectra of a record by component, and the measures that are made from them."""
+
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+
+from shakekit.core.arrays import Floats
+from shakekit.core.components import ROTATED
+from shakekit.core.ims import IM, INTENSITY_PERIODS, avgsa_periods
+from shakekit.core.units import G_CM
+from shakekit.measures.oscillator import Oscillator
+from shakekit.records.record import Record
+
+# The periods of the NGA-West1 flatfile. Being fixed, they keep GMRotI50 at one period the same
+# whichever other periods are asked for.
+PENALTY_PERIODS = np.array([
+    0.01, 0.02, 0.022, 0.025, 0.029, 0.03, 0.032, 0.035, 0.036, 0.04, 0.042, 0.044, 0.045, 0.046,
+    0.048, 0.05, 0.055, 0.06, 0.065, 0.067, 0.07, 0.075, 0.08, 0.085, 0.09, 0.095, 0.1, 0.11, 0.12,
+    0.13, 0.133, 0.14, 0.15, 0.16, 0.17, 0.18, 0.19, 0.2, 0.22, 0.24, 0.25, 0.26, 0.28, 0.29, 0.3,
+    0.32, 0.34, 0.35, 0.36, 0.38, 0.4, 0.42, 0.44, 0.45, 0.46, 0.48, 0.5, 0.55, 0.6, 0.65, 0.667,
+    0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2, 2.2, 2.4,
+    2.5, 2.6, 2.8, 3, 3.2, 3.4, 3.5, 3.6, 3.8, 4, 4.2, 4.4, 4.6, 4.8, 5, 5.5, 6, 6.5, 7, 7.5, 8,
+    8.5, 9, 9.5, 10,
+])  # fmt: skip
+
+INTENSITY_STEP = 0.01
+"""The step in ln T of the grid on which ASI, SI and DSI are integrated."""
+
+# PSV and SD are SA times this power of T / 2π, in cm; SI and DSI integrate them.
+_POWER = {"SA": 0, "SA_ABS": 0, "ASI": 0, "PSV": 1, "SI": 1, "SD": 2, "DSI": 2}
+
+
+def component_spectra(
+    record: Record,
+    periods: Floats,
+    components: Collection[str],
+    oscillator: Oscillator,
+    angle: int | None = None,
+) -> dict[str, Floats]:
+    """Peak responses in g, for components that the record has. GMRotI50 needs its `angle`."""
+    h1, h2, dt = record.h1, record.h2, record.dt
+    found = {}
+    if "V" in components:
+        found["V"] = oscillator.peaks(record.channels["V"], record.step("V"), periods)
+    if h1 is None or h2 is None:
+        names = {"H1", "H2"}.intersection(components)
+        return found | {
+            name: oscillator.peaks(record.channels[name], dt, periods) for name in names
+        }
+    if "RotD50" in components or "RotD100" in components:
+        pair = oscillator.pair_peaks(h1, h2, dt, periods)
+        found |= {"H1": pair.h1, "H2": pair.h2, "RotD50": pair.rotd50, "RotD100": pair.rotd100}
+    elif set(components) - {"V", *ROTATED}:
+        count = min(len(h1), len(h2))
+        found["H1"], found["H2"] = (oscillator.peaks(a[:count], dt, periods) for a in (h1, h2))
+    if "H1" in found:
+        found["GM"] = np.sqrt(found["H1"] * found["H2"])
+        found["Larger"] = np.maximum(found["H1"], found["H2"])
+    if "GMRotI50" in components and angle is not None:
+        turned = (oscillator.peaks(along(record, angle + turn), dt, periods) for turn in (0, 90))
+        found["GMRotI50"] = np.sqrt(next(turned) * next(turned))
+    return found
+
+
+def along(record: Record, degrees: float) -> Floats:
+    """The horizontal motion in a direction, counted from H1 toward H2."""
+    h1, h2 = record.channels["H1"], record.channels["H2"]
+    count = min(len(h1), len(h2))
+    cos, sin = np.sin(np.radians([90 - degrees, degrees]))
+    return np.asarray(h1[:count] * cos + h2[:count] * sin)
+
+
+def gmroti50_angle(record: Record, oscillator: Oscillator, periods: Floats | None = None) -> int:
+    """The angle whose geometric-mean spectrum is nearest the median one (Boore et al. 2006)."""
+    if periods is None:
+        longest = max((record.usable_period or np.inf) * (1 + 1e-9), PENALTY_PERIODS[0])
+        periods = PENALTY_PERIODS[np.less_equal(PENALTY_PERIODS, longest)]
+    h1, h2 = record.channels["H1"], record.channels["H2"]
+    pseudo = Oscillator(oscillator.damping, oscillator.interpolation)
+    peaks = pseudo.pair_peaks(h1, h2, record.dt, periods, every_angle=True).by_angle
+    means = np.sqrt(peaks[:, :90] * peaks[:, 90:])
+    median = np.median(means, axis=1, keepdims=True)
+    ratio = np.divide(means, median, out=np.ones_like(means), where=median > 0)
+    return int(((ratio - 1) ** 2).mean(axis=0).argmin())
+
+
+@cache
+def periods_of(im: IM) -> Floats:
+    """The periods at which a measure needs the spectrum."""
+    if im.family == "AvgSA":
+        return np.array(avgsa_periods(im))
+    if im.family not in INTENSITY_PERIODS:
+        return np.array(im.periods)
+    # One grid for all three, so that they share their oscillators.
+    low, high = INTENSITY_PERIODS[im.family]
+    steps = np.arange(np.ceil(np.log(low) / INTENSITY_STEP), np.log(high) / INTENSITY_STEP)
+    return np.union1d(np.exp(steps * INTENSITY_STEP), [low, high])
+
+
+def ordinates(family: str, periods: Floats, response: Floats) -> Floats:
+    """SA, SA_ABS, PSV or SD in its own unit, from the peak response in g."""
+    power = _POWER[family]
+    return response * G_CM * (periods / (2 * np.pi)) ** power if power else response
+
+
+def spectral_value(im: IM, response: Floats) -> float:
+    """A measure, from the peak responses at `periods_of(im)`."""
+    if im.family == "AvgSA":
+        return float(np.exp(np.log(response).mean())) if response.all() else 0.0
+    periods = periods_of(im)
+    values = ordinates(im.family, periods, response)
+    return float(values[0] if im.periods else np.trapezoid(values, periods))

@@ -1,0 +1,81 @@
+"""`sk.spectrum`: the response spectrum of one record, as a table."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from shakekit.core.components import WHOLE
+from shakekit.core.errors import UsageError, unknown, warn
+from shakekit.core.ims import FAMILIES, parse_family
+from shakekit.measures.availability import stand_ins, why_missing
+from shakekit.measures.oscillator import Oscillator
+from shakekit.measures.request import DEFAULT_PERIODS, parse_components, parse_periods
+from shakekit.measures.spectra import component_spectra, gmroti50_angle, ordinates
+from shakekit.records.record import Record
+
+
+def spectrum(
+    record: Record,
+    periods: float | Iterable[float] = DEFAULT_PERIODS,
+    components: str | Iterable[str] | None = None,
+    *,
+    im: str = "SA",
+    damping: float = 0.05,
+    interpolation: str = "linear",
+) -> pd.DataFrame:
+    """The response spectrum of a record.
+
+    Parameters
+    ----------
+    record
+        The record.
+    periods
+        Oscillator periods in s, in any order.
+    components
+        Any of H1, H2, V, GM, Larger, RotD50, RotD100 and GMRotI50. The default is RotD50, or the
+        one channel that the record has. One that the record lacks is NaN, with a warning.
+    im
+        "SA" (pseudo-acceleration, g), "SA_ABS" (g), "PSV" (cm/s) or "SD" (cm).
+    damping
+        A fraction of critical.
+    interpolation
+        "linear" follows PEER: below a period of ten steps, the peak is also sought between the
+        samples. "sinc" is for band-limited records with a coarse step. "none" takes the peak at
+        the samples alone.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each component, indexed by period. `attrs["unit"]` is the unit.
+    """
+    if not isinstance(record, Record):
+        raise UsageError("spectrum takes one Record, such as sk.read(path)[0].")
+    family = parse_family(im)
+    if family is None or family.period_count != 1:
+        known = [name for name, other in FAMILIES.items() if other.period_count == 1]
+        raise UsageError(unknown("kind of spectrum", im, known))
+    oscillator = Oscillator(damping, interpolation, absolute=family.name == "SA_ABS")
+    at = np.array(parse_periods(periods))
+    wanted = parse_components(components)
+    if wanted is None:
+        defaults, note = stand_ins(record)
+        wanted = (defaults["RotD50"],)
+        if note:
+            warn(f"{record.name}: {note}.")
+    if WHOLE in wanted:
+        raise UsageError(f"a spectrum has no component {WHOLE}.")
+    present = []
+    for component in wanted:
+        if reason := why_missing(record, component):
+            warn(f"{record.name}: no {component} spectrum, because {reason}.")
+        else:
+            present.append(component)
+    angle = gmroti50_angle(record, oscillator) if "GMRotI50" in present else None
+    spectra = component_spectra(record, at, present, oscillator, angle)
+    values = np.full((len(wanted), len(at)), np.nan)
+    for component in present:
+        values[wanted.index(component)] = ordinates(family.name, at, spectra[component])
+    table = pd.DataFrame(values.T, pd.Index(at, name="period"), list(wanted), copy=False)
+    table.attrs.update(im=family.name, unit=family.unit, damping=damping, record=record.name)
+    return table
