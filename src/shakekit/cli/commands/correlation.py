@@ -1,0 +1,88 @@
+"""shakekit correlation"""
+
+from typing import Annotated
+
+import typer
+
+from shakekit.cli import options
+
+
+def command(
+    ims: Annotated[
+        list[str],
+        typer.Argument(metavar="IM IM...", help="Two or more measures, such as CAV and 'SA(1)'."),
+    ],
+    model: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="Use only this model or correlation file. Of several, the first that has a pair "
+            "gives it. Default: 'published', which stands for all the published models.",
+        ),
+    ] = None,
+    periods: Annotated[
+        list[str] | None,
+        typer.Option(metavar="T,T...", help="The periods, in s, for which a bare SA stands."),
+    ] = None,
+    rrup: Annotated[
+        float | None,
+        typer.Option(metavar="KM", help="Rupture distance, for models with bins of distance."),
+    ] = None,
+    mag: Annotated[
+        float | None, typer.Option(metavar="M", help="Magnitude, for files with bins of magnitude.")
+    ] = None,
+    percentiles: Annotated[
+        list[str] | None,
+        typer.Option(metavar="P,P...", help="Percentiles of rho to add to the 16th and 84th."),
+    ] = None,
+    matrix: Annotated[
+        bool,
+        typer.Option(
+            "--matrix", help="Give a square matrix, repaired if it is not positive definite."
+        ),
+    ] = False,
+    output: options.Output = None,
+    report: options.Report = None,
+) -> None:
+    """Correlate intensity measures, with the uncertainty of each correlation."""
+    from pathlib import Path
+
+    from shakekit.cli.output import emit, say
+    from shakekit.cli.reporting import reporting
+    from shakekit.core.errors import UsageError
+    from shakekit.correlations.matrix import MissingPairs, correlation_matrix
+    from shakekit.tables.writing import check_output
+
+    measures, spectrum = options.names(ims) or [], options.numbers(periods, "--periods")
+    if len(measures) < 2 and len(spectrum or ()) < 2:
+        raise UsageError("give at least two measures, as in: shakekit correlation CAV PGA")
+    if matrix and percentiles:
+        raise UsageError("--percentiles adds columns to the table of pairs: leave out --matrix.")
+    models = [
+        name
+        for value in model or ()
+        for name in ([value] if Path(value).is_file() else options.names([value]) or ())
+    ]
+    if output is not None:
+        check_output(output, [Path(name) for name in models])
+    inputs = {"Measures": measures, "Models": models, "Rrup (km)": rrup, "Magnitude": mag}
+    with reporting(report, inputs) as page:
+        try:
+            result = correlation_matrix(
+                measures,
+                periods=spectrum,
+                model=models or None,
+                rrup=rrup,
+                mag=mag,
+                percentiles=options.numbers(percentiles, "--percentiles") or (),
+                repair=matrix,
+            )
+        except MissingPairs as error:
+            if not matrix and len(error.pairs):
+                emit(error.pairs, output)
+            raise
+        emit(result.matrix.reset_index() if matrix else result.pairs, output)
+        if matrix and not result.largest_change:
+            smallest = result.smallest_eigenvalue
+            say(f"No repair was needed: smallest eigenvalue {smallest:.3g}, largest change 0.")
+        page.write(result)

@@ -1,0 +1,86 @@
+"""Correlations of AvgSA, ASI, SI and DSI, derived from those of the SA that make them up.
+
+With the residual of a composite taken as a weighted sum of SA residuals of equal deviation,
+
+    rho(X, Y) = sum_ik x_i y_k rho_ik / sqrt(sum_ik x_i x_k rho_ik * sum_ik y_i y_k rho_ik)
+
+where a measure that is not expanded is its own single part. This is exact for AvgSA and of first
+order for the integrals, in which a period weighs by its share of a typical spectrum's integral.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from shakekit.core.ims import IM, INTENSITY_PERIODS, avgsa_periods
+from shakekit.correlations.sources import Gap, Value
+
+Find = Callable[[IM, IM], Value | Gap]
+Parts = tuple[tuple[IM, float], ...]
+
+_POWER_OF_PERIOD = {"ASI": 0, "SI": 1, "DSI": 2}
+_PERIOD_COUNT = 15
+_CORNER_PERIOD = 0.5  # the typical spectrum is flat up to here, in s, and falls as 1/T beyond
+_LARGEST = 0.999
+
+
+def is_composite(im: IM) -> bool:
+    return im.family == "AvgSA" or im.family in INTENSITY_PERIODS
+
+
+@lru_cache(maxsize=1024)
+def parts(im: IM) -> Parts:
+    """The spectral accelerations that make up a measure, and their weights."""
+    if not is_composite(im):
+        return ((im, 1.0),)
+    if im.family == "AvgSA":
+        periods = np.array(avgsa_periods(im))
+        weights = np.ones_like(periods)
+    else:
+        periods = np.geomspace(*INTENSITY_PERIODS[im.family], _PERIOD_COUNT)
+        widths = np.convolve(np.diff(periods), [0.5, 0.5])
+        spectrum = np.minimum(1, _CORNER_PERIOD / periods)
+        weights = widths * spectrum * periods ** _POWER_OF_PERIOD[im.family]
+    shares = weights / weights.sum()
+    return tuple((IM("SA", (t,)), float(w)) for t, w in zip(periods, shares, strict=True))
+
+
+def covariance(im1: IM, im2: IM, find: Find) -> Value | Gap:
+    """The weighted sum of the correlations between the parts of two measures."""
+    terms, values = [], []
+    for part1, weight1 in parts(im1):
+        for part2, weight2 in parts(im2):
+            value = Value(1.0, 0.0, "") if part1 == part2 else find(part1, part2)
+            if isinstance(value, Gap):
+                return value
+            terms.append(weight1 * weight2 * value.rho)
+            values.append(value)
+    return _resting_on(math.fsum(terms), values)
+
+
+def derived(between: Value | Gap, own1: Value | Gap, own2: Value | Gap) -> Value | Gap:
+    """The correlation of two measures, from their `covariance` and the variance of each."""
+    values = []
+    for value in (between, own1, own2):
+        if isinstance(value, Gap):
+            return value
+        values.append(value)
+    if min(values[1].rho, values[2].rho) <= 0:
+        return Gap("the correlations of SA with SA contradict each other")
+    value = _resting_on(values[0].rho / math.sqrt(values[1].rho * values[2].rho), values)
+    if abs(value.rho) > 1:
+        note = (
+            f"a correlation derived from {value.model} came out beyond 1 in size, because models "
+            f"that are fitted pair by pair disagree. It was set to {_LARGEST}."
+        )
+        value = value._replace(rho=math.copysign(_LARGEST, value.rho), note=note)
+    return value._replace(model=f"derived from {value.model}")
+
+
+def _resting_on(rho: float, values: list[Value]) -> Value:
+    models = dict.fromkeys(name for value in values for name in value.model.split(" + ") if name)
+    citations = dict.fromkeys(citation for value in values for citation in value.citations)
+    note = next((value.note for value in values if value.note), "")
+    return Value(rho, math.nan, " + ".join(models), tuple(citations), note)

@@ -1,0 +1,141 @@
+"""What a correlation file may hold. The published models are such files too."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from shakekit.core.ims import IM, parse_im
+from shakekit.correlations.piecewise import Piecewise
+from shakekit.tables.toml import Strict
+
+BINNED_BY = ("rrup", "mag")
+
+
+def canonical(im: str | IM) -> IM:
+    """PSV(T) and SD(T) are SA(T) times a constant, so they correlate as it does."""
+    im = parse_im(im)
+    return IM("SA", im.periods) if im.family in ("PSV", "SD") else im
+
+
+def _increasing(span: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= span[0] < span[1]:
+        raise ValueError("a bin is [low, high], with low at least 0 and below high")
+    return span
+
+
+def _form(value: Any) -> str:
+    return "function" if isinstance(value, dict | Piecewise) else "number"
+
+
+_Name = Annotated[str, AfterValidator(lambda name: parse_im(name).name)]
+_Span = Annotated[tuple[float, float], AfterValidator(_increasing)]
+_Spread = Annotated[
+    Annotated[float, Field(ge=0), Tag("number")] | Annotated[Piecewise, Tag("function")],
+    Discriminator(_form),
+]
+
+
+class Entry(Strict):
+    """What pairs and curves share: the bin in which they hold."""
+
+    rrup: _Span | None = Field(
+        default=None, description="[low, high] in km, if this holds only in a bin of distance."
+    )
+    mag: _Span | None = Field(
+        default=None, description="[low, high], if this holds only in a bin of magnitude."
+    )
+
+    def bins(self) -> dict[str, tuple[float, float]]:
+        return {name: span for name in BINNED_BY if (span := getattr(self, name))}
+
+
+class Pair(Entry):
+    """The correlation of two measures."""
+
+    ims: tuple[_Name, _Name] = Field(description='The two measures, such as ["CAV", "SA(1)"].')
+    rho: float = Field(ge=-1, le=1, description="The median correlation.")
+    sigma_z: float | None = Field(
+        default=None, ge=0, description="The standard deviation of atanh(rho), if known."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.key()) == 1 and abs(self.rho - 1) > 1e-6:
+            raise ValueError(f"the correlation of {' with '.join(self.ims)} can only be 1")
+        return self
+
+    def key(self) -> frozenset[IM]:
+        return frozenset(map(canonical, self.ims))
+
+
+class Curve(Entry):
+    """The correlation of one measure with SA(T)."""
+
+    im: _Name = Field(description="The measure that is set against SA(T).")
+    rho: Piecewise = Field(description="The median correlation, as a function of period.")
+    sigma_z: _Spread | None = Field(
+        default=None,
+        description="The standard deviation of atanh(rho), if known: a number or a function.",
+    )
+
+    @field_validator("rho")
+    @classmethod
+    def _bounded(cls, rho: Piecewise) -> Piecewise:
+        for value in rho.extremes():
+            if not abs(value) <= 1:
+                raise ValueError(f"the curve reaches {value:.6g}, but must stay from -1 to 1")
+        return rho
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(self.sigma_z, Piecewise):
+            own, needed = self.sigma_z.periods, self.rho.periods
+            if own[0] > needed[0] or own[-1] < needed[-1]:
+                raise ValueError(f"sigma_z must cover {needed[0]:g} to {needed[-1]:g} s like rho")
+            if not self.sigma_z.extremes()[0] >= 0:
+                raise ValueError("sigma_z falls below zero")
+        return self
+
+    def key(self) -> frozenset[IM]:
+        return frozenset([canonical(self.im)])
+
+
+class CorrelationFile(Strict):
+    """A correlation model."""
+
+    format_version: Literal[1] = Field(description="The version of this format: 1.")
+    name: str | None = Field(
+        default=None, description="Shown in the column `model`. Default: the file's name."
+    )
+    description: str = Field(default="", description="What the model is, and what it rests on.")
+    citation: str = Field(default="", description="What to cite. Reports list it.")
+    pair: list[Pair] = Field(default=[], description="Correlations of two measures.")
+    curve: list[Curve] = Field(default=[], description="Correlations of a measure with SA(T).")
+
+    @field_validator("pair", "curve")
+    @classmethod
+    def _unambiguous(cls, entries: list[Pair | Curve]) -> list[Pair | Curve]:
+        groups = defaultdict(list)
+        for entry in entries:
+            groups[entry.key()].append(entry.bins())
+        for key, bins in groups.items():
+            if len(bins) > 1 and _overlap(bins):
+                names = " with ".join(sorted(map(str, key)))
+                raise ValueError(f"{names} is given twice, or in bins that overlap")
+        return entries
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.pair and not self.curve:
+            raise ValueError("there is no [[pair]] and no [[curve]]")
+        return self
+
+
+def _overlap(bins: list[dict[str, tuple[float, float]]]) -> bool:
+    """Whether the bins of one pair fail to form a grid, in which each case has one place."""
+    if len({tuple(spans.items()) for spans in bins}) < len(bins):
+        return True
+    axes = (sorted({spans[name] for spans in bins if name in spans}) for name in BINNED_BY)
+    return any(lower[1] > upper[0] for axis in axes for lower, upper in pairwise(axis))
