@@ -1,9 +1,13 @@
 """One channel of acceleration, as a format's parser gives it, and what its header says."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import datetime
 
 from shakekit.core.arrays import Floats
+
+MAX_SAMPLES = 50_000_000
+"""The most samples in a channel: almost three days at 200 a second."""
 
 
 @dataclass(frozen=True)
@@ -57,3 +61,43 @@ class Channel:
     """What was done to the samples while reading, such as removing an offset."""
     file: str = ""
     format: str = ""
+    location: str = ""
+    """The SEED location code, which may or may not tell two sensors apart."""
+
+
+_VERTICAL = re.compile(r"V|Z|U|UP|UD|DU|DN|DWN|DOWN|VER|VRT|VERT|VERTICAL|UPDOWN")
+_HORIZONTAL = re.compile(
+    r"[LTRXY]|H[12]?|LN|TR|LNG|TRN|F[NP]|LONG(ITUDINAL)?|TRAN(S|SVERSE)?|RADIAL|HORIZONTAL[12]?"
+)
+_COMPASS = {
+    name: azimuth
+    for azimuth, names in (
+        (0.0, "N NS NOR NORTH NORTHSOUTH"),
+        (90.0, "E EW EO EAS EAST EASTWEST"),
+        (180.0, "S SN SOU SOUTH"),
+        (270.0, "W WE OE WES WEST"),
+    )
+    for name in names.split()
+}
+
+
+def direction(label: str) -> tuple[bool | None, float | None]:
+    """Whether a channel's name means vertical, and its azimuth in degrees; None where unknown.
+
+    Understands names such as 'UP', 'E-W', '090', '90 Deg', 'N28W', 'L' and 'HNZ'.
+    """
+    name = re.sub(r"DEG(REES?)?|[\s_;+-]", "", label.upper())
+    if _VERTICAL.fullmatch(name):
+        return True, None
+    if name in _COMPASS:
+        return False, _COMPASS[name]
+    if _HORIZONTAL.fullmatch(name):
+        return False, None
+    if re.fullmatch(r"[0-9]{1,3}(\.[0-9]*)?", name) and float(name) <= 360:
+        return False, float(name) % 360
+    if bearing := re.fullmatch(r"([NS])([0-9]{1,2}(?:\.[0-9]*)?)([EWO])", name):
+        clockwise = (bearing[1] == "N") == (bearing[3] == "E")
+        return False, (_COMPASS[bearing[1]] + float(bearing[2]) * (1 if clockwise else -1)) % 360
+    if seed := re.fullmatch(r"[BCDEFHS][GHLN]([ZNE])(?:[0-9]{2})?", name):
+        return direction(seed[1])
+    return None, None

@@ -1,0 +1,89 @@
+"""PEER AT2, and the VT2 and DT2 files that come with it."""
+
+import re
+from collections.abc import Iterator
+
+from shakekit.records.channel import Metadata, direction
+from shakekit.records.formats import fields
+from shakekit.records.formats.base import Entry, Format, Head, Samples
+from shakekit.records.formats.numbers import check_count, read_block
+from shakekit.records.formats.source import Source
+from shakekit.records.formats.wording import stated_unit
+
+_COUNT_LINE = r'"?(?:npts[ \t]*+=[^\n]{0,40}dt|[-+.,\d \t]{3,40}+npts[ \t,]*+dt)'
+_SIGNATURE = re.compile(
+    rf"\n[ \t]*+(?:{_COUNT_LINE}|(?:acceleration|velocity|displacement) time \w+ in units of)"
+)
+_DATE = r"\d\d?/\d\d?/\d{2,4}(?:,? +\d\d?:?\d\d(?::\d\d)?(?= *,.*,))?"
+
+
+def _detect(head: Head) -> object:
+    return _SIGNATURE.search(head.text, 0, 2000)
+
+
+def _parse(source: Source) -> Iterator[Entry]:
+    position = source.require(_COUNT_LINE.encode(), "the line with NPTS and DT")
+    header, line = source.text(0, position), source.line(position)
+    quantity = fields.text_of(r"^\W*(velocity|displacement) (?:time \w+ )?in\b", header)
+    if quantity:
+        raise source.not_acceleration(quantity.lower())
+    if "=" in line.partition(",")[0]:
+        stated, step = (
+            fields.number(fields.text_of(r"npts\s*=\s*(-?\d+)", line)),
+            fields.number_after("dt", line),
+        )
+    else:
+        first, second = (*re.split(r",?\s+|,(?=\d*\.)", line.strip(' \t"')), "")[:2]
+        stated, step = fields.number(first), fields.number(second)
+    count = fields.sample_count(source, stated, position)
+    check_count(source, count, position)
+    dt = fields.required(source, step, "time step", position)
+    unit = fields.text_of(r"units of +(\S+?)[.,;\"]*(?:\s|$)", header) or stated_unit(header)
+
+    def load() -> Samples:
+        values = read_block(source, source.next_line(position), None, count)
+        if unit or source.options.unit:
+            return Samples(values, unit, dt)
+        return Samples(values, "g", dt, ("the header names no unit; AT2 files are in g",))
+
+    label, metadata = _described(header, line)
+    yield Entry(load, label, direction(label), metadata)
+
+
+def _described(header: str, count_line: str) -> tuple[str, Metadata]:
+    """The component and the recording, from the line 'event, date, station, component'."""
+    lines = [line.strip(' \t",;') for line in header.split("\n") if line.strip(' \t",;')]
+    title = lines[-2] if len(lines) >= 2 else ""
+    event = station = time = None
+    label = fields.text_of(r"azimuth *= *([\d.]+)", header) or ""
+    if match := re.fullmatch(rf"(.*?)[, ]+({_DATE}|(?<=, )(?=,)) *,(.*)", title):
+        event, time = match[1].strip(), fields.moment(match[2])
+        rest = re.sub(r",? *\([^()]*\)$", "", match[3])
+        station, comma, component = (part.strip() for part in rest.rpartition(","))
+        station, label = (station, component) if comma else (component, "")
+    highpass, lowpass = fields.number_after(r"\bHP", header), fields.number_after(r"\bLP", header)
+    # Either corner may come first; a filter of no poles was not applied.
+    for poles, corner in re.findall(r"(\d+) POLE @ *(\d*\.\d+)", count_line, re.I):
+        if int(poles) and float(corner) < 3:
+            highpass = float(corner)
+        elif int(poles):
+            lowpass = float(corner)
+    return label, Metadata(
+        event=event or None,
+        event_time=time,
+        station=station or None,
+        highpass=highpass,
+        lowpass=lowpass,
+        corrected=True if re.search("PEER|NGA|PACIFIC ENG", header) else None,
+    )
+
+
+FORMATS = (
+    Format(
+        "peer-at2",
+        "PEER AT2, with the NGA-West2, NGA-West1 and older headers",
+        "Pacific Earthquake Engineering Research Center ground-motion databases",
+        _detect,
+        _parse,
+    ),
+)

@@ -1,0 +1,91 @@
+"""The known formats, and the reading of one file by whichever of them recognises its content."""
+
+from collections.abc import Iterator
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shakekit.records.channel import Channel
+from shakekit.records.formats import plain
+from shakekit.records.formats.base import Entry, Format, Head, NotARecord, ReadOptions
+from shakekit.records.formats.channels import header_channel, loaded_channel
+from shakekit.records.formats.other_files import refuse_known_non_record, unrecognised
+from shakekit.records.formats.plugins import plugin_formats
+from shakekit.records.formats.source import Source, read_head
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["NotARecord", "ReadOptions", "list_formats", "parse_file", "scan_file"]
+
+# Each module has a tuple FORMATS. No two detectors claim the same file.
+_MODULES = (
+    "peer",
+    "jma",
+)
+
+
+@cache
+def built_in_formats() -> tuple[Format, ...]:
+    """The formats with a signature of their own, which leaves out plain columns."""
+    modules = (import_module(f"shakekit.records.formats.{name}") for name in _MODULES)
+    return tuple(found for module in modules for found in module.FORMATS)
+
+
+def _formats() -> Iterator[Format]:
+    yield from built_in_formats()
+    yield from plugin_formats()  # finding them is slow, so it waits for a file that needs them
+    yield plain.FORMAT
+
+
+def parse_file(data: bytes, name: str, options: ReadOptions | None = None) -> list[Channel]:
+    """The acceleration channels of a file, in its order, in g.
+
+    Raises `NotARecord` for a file of another kind, and `InputError` for one that is refused.
+    """
+    source, found, entries = _open(data, name, options)
+    with np.errstate(over="ignore", invalid="ignore"):  # absurd samples are refused afterwards
+        return [loaded_channel(entry, source, found.name) for entry in entries]
+
+
+def scan_file(data: bytes, name: str, options: ReadOptions | None = None) -> list[Channel]:
+    """Like `parse_file`, but from the headers alone: no samples, and a step of NaN."""
+    _, found, entries = _open(data, name, options)
+    return [header_channel(entry, name, found.name) for entry in entries]
+
+
+def _open(
+    data: bytes, name: str, options: ReadOptions | None
+) -> tuple[Source, Format, list[Entry]]:
+    head = read_head(data)
+    found = _detect(head, name)
+    source = Source(data, name, options or ReadOptions(), found.encoding)
+    entries = list(found.parse(source))
+    if not entries:
+        raise source.error("the file holds no channel.")
+    return source, found, entries
+
+
+def _detect(head: Head, name: str) -> Format:
+    refuse_known_non_record(head, name)
+    for candidate in _formats():
+        if candidate.detect(head):
+            return candidate
+    raise unrecognised(head, name)
+
+
+def list_formats() -> "pd.DataFrame":
+    """List the record formats that can be read, those of other packages included.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each format: `format`, `description`, `source` (who publishes or defines it),
+        and `extra` (the optional dependencies that it needs).
+    """
+    import pandas as pd
+
+    rows = [(found.name, found.description, found.citation, found.extra) for found in _formats()]
+    return pd.DataFrame(rows, columns=["format", "description", "source", "extra"])

@@ -1,0 +1,110 @@
+"""A file being parsed: its bytes, its lines, and errors that say where."""
+
+import re
+from functools import cached_property
+
+from shakekit.core.errors import InputError
+from shakekit.records.formats.base import Head, NotARecord, ReadOptions
+from shakekit.tables.text import decode
+
+HEAD_BYTES = 8192
+_HEADER_BYTES = 65536
+_LONGEST_LINE = 400
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_BOM = b"\xef\xbb\xbf"
+_PADDING = b"\x00\x1a"  # old files are filled to the end of a disk block
+
+
+def read_head(data: bytes) -> Head:
+    """What the detectors see."""
+    raw = data[:HEAD_BYTES]
+    narrow = raw.decode(wide, "replace").encode() if (wide := _wide_encoding(raw)) else raw
+    narrow = narrow.removeprefix(_BOM).rstrip(_PADDING)
+    if _BINARY.search(narrow, 0, 256):
+        return Head(raw, "")
+    lines = narrow.replace(b"\r", b"" if b"\n" in narrow else b"\n").lower().decode("latin-1")
+    return Head(raw, "\n" + lines)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    if data[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
+        return "utf-32"
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return "utf-16"
+    even, odd = data[0:512:2], data[1:512:2]
+    for low, high, name in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if high.count(0) > 0.8 * len(high) and low.count(0) < 0.05 * len(low):
+            return name
+    return None
+
+
+class Source:
+    """Positions are offsets into `data`. Only headers are decoded: samples stay bytes."""
+
+    def __init__(
+        self, raw: bytes, name: str, options: ReadOptions, encoding: str | None = None
+    ) -> None:
+        self.raw = raw
+        self.name = name
+        self.options = options
+        self._encoding = encoding
+
+    @cached_property
+    def data(self) -> bytes:
+        """The text, in an encoding that extends ASCII, with lines that end in a line feed."""
+        data = self.raw
+        if _wide_encoding(data):
+            data = decode(data, self.name).encode()
+        if b"\n" not in data[:HEAD_BYTES]:
+            data = data.replace(b"\r", b"\n")
+        return data.removeprefix(_BOM).rstrip(_PADDING)
+
+    def text(self, start: int, end: int) -> str:
+        """A header. Its length and lines are cut short, so that patterns stay quick on junk."""
+        part = self.data[start : min(end, start + _HEADER_BYTES)].replace(b"\r", b"")
+        lines = self._decoded(part).split("\n")
+        return "\n".join(line[:_LONGEST_LINE].rstrip() for line in lines)
+
+    def _decoded(self, part: bytes) -> str:
+        for encoding in filter(None, ("utf-8", self._encoding)):
+            try:
+                return part.decode(encoding)
+            except UnicodeDecodeError:
+                continue
+        return decode(part, self.name)
+
+    def find(self, pattern: bytes, start: int = 0, end: int | None = None) -> int | None:
+        """Where the first line that matches begins, in any letter case, within a header's reach."""
+        stop = min(len(self.data) if end is None else end, start + _HEADER_BYTES)
+        line = re.compile(rb"^[ \t]*+(?:" + pattern + rb")", re.I | re.M)
+        match = line.search(self.data, start, stop)
+        return match.start() if match else None
+
+    def require(self, pattern: bytes, what: str, start: int = 0, end: int | None = None) -> int:
+        """Like `find`, for a line that the format must have."""
+        if (position := self.find(pattern, start, end)) is None:
+            raise self.error(f"{what} is missing: the file is cut short or damaged.", start or None)
+        return position
+
+    def next_line(self, position: int, count: int = 1) -> int:
+        """The start of the line that lies `count` lines on, or the end of the file."""
+        for _ in range(count):
+            position = self.data.find(b"\n", position) + 1
+            if not position:
+                return len(self.data)
+        return position
+
+    def line(self, position: int) -> str:
+        """The text from here to the end of the line."""
+        return self.text(position, self.next_line(position)).rstrip()
+
+    def error(self, message: str, position: int | None = None) -> InputError:
+        """An error that names the file, and the line if a position is given."""
+        if position is None:
+            return InputError(f"{self.name}: {message}")
+        line = self.data.count(b"\n", 0, position) + 1
+        return InputError(f"{self.name}, line {line}: {message}")
+
+    def not_acceleration(self, what: str) -> NotARecord:
+        """The error for a file that holds something else, such as 'velocity'."""
+        return NotARecord(f"{self.name}: holds {what}, not an acceleration record.")
