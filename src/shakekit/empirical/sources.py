@@ -1,0 +1,220 @@
+"""Choosing, for each standard name, the columns of a table that supply it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from shakekit.core.components import WHOLE
+from shakekit.core.errors import InputError, UsageError, nearest, unknown
+from shakekit.core.ims import FAMILIES, IM, MAX_PERIOD, MIN_PERIOD, parse_family, parse_im
+from shakekit.empirical.headers import Header, header_unit, read_header, stated_unit
+from shakekit.empirical.spellings import IDS, QUANTITIES, STAND_INS, Layout, squeeze
+from shakekit.tables.table import Table
+
+ColumnChoices = Mapping[str, str | float | Sequence[str | float]]
+
+PAIR = "H1 and H2"
+_LAST_RESORTS = ("Larger", "RotD100", "H1", "H2", "V")
+_PREFERENCES = {
+    "RotD50": ("RotD50", "GMRotI50", "", "GM", PAIR, *_LAST_RESORTS),
+    "GM": ("GM", PAIR, "", "RotD50", "GMRotI50", *_LAST_RESORTS),
+    WHOLE: (WHOLE, "", "GM", "RotD50", "GMRotI50", PAIR, *_LAST_RESORTS),
+}
+_SECOND_SOURCES = {"mag": ("emecmw",), "z1pt0": ("h11z1m",), "z2pt5": ("h11z25m",)}
+_AMBIGUOUS_DEPTHS = ("z1pt0", "z2pt5")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A column, or a value given for every row, and its unit if that is known."""
+
+    column: str
+    unit: str | None
+    basis: str
+    """Who says so: "header", "given", "assumed" or the name of a layout."""
+    constant: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the values of one standard name come from.
+
+    The first part that has a value in a row supplies it, unless the two parts are `paired`
+    horizontals, whose geometric mean is taken.
+    """
+
+    name: str
+    parts: tuple[Part, ...]
+    im: IM | None = None
+    component: str = ""
+    paired: bool = False
+
+    @property
+    def unit(self) -> str:
+        return standard_unit(self.name, self.im)
+
+
+def standard_unit(name: str, im: IM | None) -> str:
+    return im.unit if im else QUANTITIES.get(name, ("",))[0]
+
+
+def standard_name(text: str) -> tuple[str, IM | None]:
+    """The standard spelling of what a user calls a quantity, or the text if it is not ours."""
+    if text in QUANTITIES:
+        return text, None
+    header = read_header(text)
+    if header and header.unit is None and not header.component:
+        return header.name, header.im
+    try:
+        im = parse_im(text)
+    except UsageError:
+        return text.strip(), None
+    return im.name, im
+
+
+def preference(component: str, default: str, wanted: str | None) -> int:
+    """The rank of a component among those that a table offers: lowest is best."""
+    order = _PREFERENCES[default]
+    if wanted and (component == wanted or (wanted, component) == ("GM", PAIR)):
+        return order.index(component) - len(order)
+    return order.index(component)
+
+
+class Catalogue:
+    """The headers of a table, read with the user's corrections."""
+
+    def __init__(self, table: Table, layout: Layout, units: Mapping[str, str]) -> None:
+        self.table = table
+        self.layout = layout
+        self.renamed: set[str] = set()
+        """The names for which the user chose the columns."""
+        self.units = {self._unit_key(name): unit for name, unit in units.items()}
+        names = table.columns
+        found = [read_header(name, layout.components) for name in names]
+        self.headers = _without_coded_periods([header for header in found if header])
+        if not any(header.im and header.im.family == "SA" for header in self.headers):
+            self.headers += _bare_periods(names)
+
+    def sources(self, columns: ColumnChoices, component: str | None) -> dict[str, Source]:
+        found = self._quantities() | self._measures(component)
+        for text, choice in columns.items():
+            name, im = standard_name(text)
+            self.renamed |= {name, text}
+            listed = [choice] if isinstance(choice, str | int | float) else choice
+            parts = tuple(self._given(name, im, str(one).strip()) for one in listed if one != "")
+            if parts:
+                header = self.header_of(parts[0].column)
+                found[name] = Source(name, parts, im, header.component if header else "")
+            else:
+                for dropped in (name, *STAND_INS.get(name, ())):
+                    found.pop(dropped, None)
+        return found
+
+    def header_of(self, column: str) -> Header | None:
+        return next((header for header in self.headers if header.text == column), None)
+
+    def part(self, header: Header) -> Part:
+        """A column with its unit: the user's word first, then the header's, then the layout's."""
+        target = standard_unit(header.name, header.im)
+        family = header.im.family if header.im else header.name
+        for key in (header.text, header.name, family):
+            if key in self.units:
+                unit = stated_unit(self.units[key], target)
+                if unit is None:
+                    raise UsageError(
+                        f"the unit {self.units[key]!r} given for {key} is unknown, or cannot be "
+                        f"converted to {target or 'a plain number'}."
+                    )
+                return Part(header.text, unit, "given")
+        if header.unit is not None:
+            return Part(header.text, stated_unit(header.unit, target), "header")
+        if family in self.layout.units:
+            return Part(header.text, self.layout.units[family], self.layout.name)
+        if header.im and target not in ("s", "1"):
+            return Part(header.text, None, "")
+        if header.name in _AMBIGUOUS_DEPTHS and squeeze(header.text) != header.name:
+            return Part(header.text, None, "")
+        return Part(header.text, target, "assumed" if target not in ("", "1") else "")
+
+    def _unit_key(self, text: str) -> str:
+        if family := parse_family(text):
+            return family.name
+        name, im = standard_name(text)
+        if im or name in QUANTITIES:
+            return name
+        if column := self.table.find(text):
+            return column
+        raise UsageError(
+            f"a unit is given for an {unknown('name', text, [*FAMILIES, *QUANTITIES])}"
+        )
+
+    def _quantities(self) -> dict[str, Source]:
+        found = {}
+        for name in QUANTITIES:
+            headers = sorted((h for h in self.headers if h.name == name), key=lambda h: h.rank)
+            if name in IDS and len(headers) > 1:  # the fullest, for an id may be half empty
+                filled = {h: sum(map(bool, self.table.texts(h.text))) for h in headers}
+                headers.sort(key=lambda header: -filled[header])
+            seconds = _SECOND_SOURCES.get(name, ())
+            headers[1:] = [h for h in headers[1:] if squeeze(h.text).endswith(seconds)]
+            if headers:
+                found[name] = Source(name, tuple(map(self.part, headers)))
+        return found
+
+    def _measures(self, wanted: str | None) -> dict[str, Source]:
+        offers: dict[str, dict[str, dict[IM, list[Header]]]] = {}
+        for header in sorted(self.headers, key=lambda header: header.rank):
+            if header.im:
+                family = offers.setdefault(header.im.family, {})
+                family.setdefault(header.component, {}).setdefault(header.im, [header])
+        found = {}
+        for name, offered in offers.items():
+            first, second = offered.get("H1", {}), offered.get("H2", {})
+            if pairs := {im: first[im] + second[im] for im in first if im in second}:
+                offered[PAIR] = pairs
+            default = FAMILIES[name].default_component
+            chosen = min((preference(one, default, wanted), one) for one in offered)[1]
+            component = "GM" if chosen == PAIR else chosen
+            for im, headers in offered[chosen].items():
+                parts = tuple(map(self.part, headers))
+                found[im.name] = Source(im.name, parts, im, component, chosen == PAIR)
+        return found
+
+    def _given(self, name: str, im: IM | None, text: str) -> Part:
+        target = standard_unit(name, im)
+        names = self.table.columns
+        if text not in names and re.fullmatch(r"[-+]?[\d.]+|(?i:true|false)", text):
+            return Part(text, target, "given", constant=True)
+        column = text if text in names else self.table.find(text)
+        if column is None and name == "region":
+            return Part(text, target, "given", constant=True)
+        if column is None:
+            match = nearest(text, names)
+            raise InputError(
+                f"{self.table.name}: there is no column {text!r} to use as {name}."
+                + (f" The nearest is {match!r}." if match else "")
+            )
+        known = self.header_of(column)
+        if known and standard_unit(known.name, known.im) == target:
+            own = self.part(known)
+            if own.basis not in ("assumed", "") and name not in self.units:
+                return own
+        unit = header_unit(column, target) if target else None
+        return self.part(Header(column, name, unit, im=im))
+
+
+def _without_coded_periods(headers: list[Header]) -> list[Header]:
+    """Drop names like ShakeMap's PSA03, PSA10 and PSA30, whose digits are not seconds."""
+    whole = {h: re.search(r"(?i)sa_?(\d+)(?![._p,]?\d)", h.text) for h in headers if h.im}
+    if not any(match and re.match(r"0\d", match[1]) for match in whole.values()):
+        return headers
+    return [header for header in headers if not whole.get(header)]
+
+
+def _bare_periods(names: list[str]) -> list[Header]:
+    """Headers that are plain numbers, as the periods of a spectrum."""
+    periods = {n: float(n.replace(",", ".")) for n in names if re.fullmatch(r"\d+([.,]\d+)?", n)}
+    if len(periods) < 3 or all(period.is_integer() for period in periods.values()):
+        return []
+    ims = {n: IM("SA", (t,)) for n, t in periods.items() if MIN_PERIOD <= t <= MAX_PERIOD}
+    return [Header(text, im.name, im=im) for text, im in ims.items()]
