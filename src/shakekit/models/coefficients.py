@@ -1,0 +1,69 @@
+"""Coefficient tables, shaped to broadcast against scenarios."""
+
+import csv
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from importlib.resources import files
+
+import numpy as np
+
+from shakekit.core.arrays import Bools, Floats
+from shakekit.core.ims import IM, parse_im
+
+
+class Coefficients:
+    """Some rows of a model's table. Each coefficient is an attribute of shape (row, 1).
+
+    One that is the same in every row has shape (1, 1), so numpy works out the terms that depend
+    on it once for all periods. `period` is 0 in the rows that are not SA.
+    """
+
+    def __init__(self, ims: Sequence[IM], columns: dict[str, Floats]) -> None:
+        self.ims = tuple(ims)
+        periods = np.array([im.period if im.periods else 0.0 for im in ims])
+        self._columns = columns | {"period": periods}
+        for name, column in self._columns.items():
+            shared = (column == column[0]).all()
+            self.__dict__[name] = (column[:1] if shared else column)[:, np.newaxis]
+
+    def __getattr__(self, name: str) -> Floats:
+        raise AttributeError(f"no coefficient {name!r}")
+
+    def of_family(self, family: str) -> Bools:
+        """Which rows belong to a family of measures, with shape (row, 1)."""
+        return np.array([[im.family == family] for im in self.ims])
+
+    def weigh(self, **terms: Floats | Bools | float) -> Floats:
+        """The sum of each named coefficient times its term, with shape (row, scenario).
+
+        A term depends on the scenario alone. This takes one pass over the result, however many
+        terms there are, and does not use BLAS, whose rounding may vary with the thread count.
+        """
+        stack = np.empty((len(terms), max(np.size(term) for term in terms.values())))
+        for row, term in enumerate(terms.values()):
+            stack[row] = term
+        weights = np.array([self._columns[name] for name in terms])
+        total: Floats = np.einsum("tr,ts->rs", weights, stack)
+        return total
+
+
+@cache
+def _read(table: str) -> dict[tuple[IM, str], dict[str, float]]:
+    text = files("shakekit.models.gmm").joinpath(f"{table}.csv").read_text(encoding="utf-8")
+    rows = {}
+    for row in csv.DictReader(line for line in text.splitlines() if not line.startswith("#")):
+        key = parse_im(row.pop("im")), row.pop("variant", "")
+        rows[key] = {name: float(cell or "nan") for name, cell in row.items()}
+    return rows
+
+
+def tabulated_ims(table: str) -> tuple[IM, ...]:
+    """The measures that have a row in `gmm/<table>.csv`."""
+    return tuple(dict.fromkeys(im for im, _ in _read(table)))
+
+
+@lru_cache(maxsize=256)
+def load(table: str, ims: tuple[IM, ...], variant: str = "") -> Coefficients:
+    """These rows of `gmm/<table>.csv`."""
+    rows = [_read(table)[im, variant] for im in ims]
+    return Coefficients(ims, {name: np.array([row[name] for row in rows]) for name in rows[0]})

@@ -1,0 +1,82 @@
+"""Giving a model every input that it uses, and recording which are estimates."""
+
+from copy import copy
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shakekit.core.arrays import Floats
+from shakekit.core.errors import unknown
+from shakekit.models.estimation import Estimates, fill
+from shakekit.models.inputs import CHOICES, DISTANCES, describe
+from shakekit.models.scenario import UNKNOWN, Scenario
+
+if TYPE_CHECKING:
+    from shakekit.models.base import Model
+
+_ASSUMED = {"vs30measured": 0.0, "event_type": "crustal", "arc": "other"}
+_ALTERNATIVES = {
+    "site_class": "Give it, or vs30.",
+    **dict.fromkeys((*DISTANCES, "ry0"), f"Give one of {', '.join(DISTANCES)}."),
+}
+
+
+def estimate_inputs(model: "Model", scenario: Scenario) -> Scenario:
+    """The scenario with estimates in its gaps. What cannot be estimated stays NaN."""
+    given = scenario.replace(**model.settings) if model.settings else scenario
+    _check_choices(model, given)
+    done = copy(given)
+    done.values, done.labels = dict(given.values), dict(given.labels)
+    done.estimated = dict(given.estimated)
+    estimates = Estimates(given)
+    for name in model.inputs:
+        gaps = np.isnan(given.get(name))
+        if gaps.any():
+            done.values[name] = fill(
+                given.get(name), lambda: _estimate(model, done, estimates, name)
+            )
+            filled = gaps & ~np.isnan(done.values[name])
+            if describe(name).neutral is None and filled.any():
+                done.estimated[name] = filled
+    return done
+
+
+def require_inputs(model: "Model", scenario: Scenario) -> None:
+    """Refuse a completed scenario that still lacks something."""
+    for name, gaps in model.gaps(scenario).items():
+        if gaps.any():
+            advice = _ALTERNATIVES.get(name, "It cannot be estimated, so give it.")
+            raise scenario.refuse(gaps, name, f"{model.name} needs this input. {advice}")
+
+
+def _estimate(model: "Model", done: Scenario, estimates: Estimates, name: str) -> Floats:
+    if name in model.optional:
+        return estimates.known_rake if name == "rake" else UNKNOWN
+    if name in ("z1pt0", "z2pt5"):
+        return model.basin_depth(name, done) if "vs30" in done.values else UNKNOWN
+    if name in Estimates.NAMES:
+        values: Floats = getattr(estimates, name)
+        return _recode(done, name, CHOICES[name], values) if name in CHOICES else values
+    default = model.variants[0] if name == "variant" else _ASSUMED.get(name, describe(name).neutral)
+    if isinstance(default, str):
+        return _recode(done, name, (default,), np.zeros(1))
+    return UNKNOWN if default is None else np.array([default])
+
+
+def _recode(done: Scenario, name: str, words: tuple[str, ...], positions: Floats) -> Floats:
+    """Positions in `words` as positions in the scenario's labels, which gain those words."""
+    labels = done.labels[name] = tuple(dict.fromkeys((*done.labels.get(name, ()), *words)))
+    codes = np.array([*map(labels.index, words), np.nan])
+    return codes[np.nan_to_num(positions, nan=-1).astype(int)]
+
+
+def _check_choices(model: "Model", scenario: Scenario) -> None:
+    used = {*model.inputs, *(("mechanism",) if np.isnan(scenario.get("rake")).any() else ())}
+    for name, labels in scenario.labels.items():
+        if name in used:
+            known = model.variants if name == "variant" else CHOICES[name]
+            codes = scenario.values[name]
+            wrong = ~np.isnan(codes) & ~scenario.among(name, *known)
+            if wrong.any():
+                word = labels[int(codes[np.argmax(wrong)])]
+                raise scenario.refuse(wrong, name, f"{model.name}: {unknown(name, word, known)}")

@@ -1,0 +1,1 @@
+"""The published models: for each, one module and one table of coefficients."""

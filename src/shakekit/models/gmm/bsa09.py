@@ -1,0 +1,31 @@
+"""Bommer, Stafford and Alarcón (2009): significant duration."""
+
+import numpy as np
+
+from shakekit.core.ims import IM
+from shakekit.models.base import Model
+from shakekit.models.gmm.terms import ln_distance
+from shakekit.models.motion import Motion
+from shakekit.models.scenario import Scenario
+
+
+class BSA09(Model):
+    name = "BSA09"
+    citation = (
+        "Bommer, J. J., Stafford, P. J. and Alarcon, J. E. (2009). "
+        "Bulletin of the Seismological Society of America 99(6), 3217-3233."
+    )
+    component = "GM"
+    inputs = ("mag", "rrup", "ztor", "vs30")
+    ranges = {"mag": (4.8, 7.9), "rrup": (0, 100), "vs30": (150, 1500), "ztor": (0, 15)}
+    verification = "200 values from OpenSHA, to 1e-5 in ln."
+    notes = (
+        "Sigma and phi are both for the geometric mean: the tabulated phi, which is for one "
+        "component, has the component-to-component variance taken out."
+    )
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        c = self.coefficients(rows, s)
+        ln_median = c.weigh(c0=1, m1=s.mag, v1=np.log(s.vs30), z1=s.ztor)
+        ln_median = ln_median + (c.r1 + c.r2 * s.mag) * ln_distance(s.rrup, c.h1)
+        return Motion(ln_median, c.sigma, c.tau, np.sqrt(c.phi**2 - c.sigma_c**2))

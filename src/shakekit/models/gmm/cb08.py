@@ -1,0 +1,71 @@
+"""Campbell and Bozorgnia (2008). CB10 and CB12 have the same form."""
+
+import numpy as np
+
+from shakekit.core.arrays import Floats
+from shakekit.core.ims import IM
+from shakekit.models.base import Model
+from shakekit.models.coefficients import Coefficients
+from shakekit.models.gmm import terms
+from shakekit.models.gmm.terms import excess, inside, ramp
+from shakekit.models.motion import Motion, from_variances
+from shakekit.models.scenario import Scenario
+
+
+class CB08(Model):
+    name = "CB08"
+    citation = "Campbell, K. W. and Bozorgnia, Y. (2008). Earthquake Spectra 24(1), 139-171."
+    component = "GMRotI50"
+    inputs: tuple[str, ...] = ("mag", "rrup", "rjb", "ztor", "dip", "rake", "vs30", "z2pt5")
+    ranges = {
+        "mag": (4, 8.5),
+        "rrup": (0, 200),
+        "vs30": (150, 1500),
+        "z2pt5": (0, 10),
+        "ztor": (0, 15),
+        "dip": (15, 90),
+    }
+    largest_mag = {"reverse": 8, "normal": 7.5}
+    verification = "400 values from the authors' Fortran, tables and other programs, to 6e-4 in ln."
+    notes = "Its CAV is that of CB10, for the geometric mean as recorded."
+    needs_pga = True
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        return cb08_form(self.coefficients(rows, s), s)
+
+
+def cb08_form(c: Coefficients, s: Scenario) -> Motion:
+    """The median and deviations, for coefficients whose first row is PGA."""
+    before_site = (
+        c.weigh(
+            c0=1,
+            c1=s.mag,
+            c2=excess(s.mag, 5.5),
+            c3=excess(s.mag, 6.5),
+            c7=inside(s.rake, 30, 150) * np.minimum(s.ztor, 1),
+            c8=inside(s.rake, -150, -30),
+            c9=_hanging_wall(s),
+            c11=np.minimum(s.z2pt5 - 1, 0),
+        )
+        + c.weigh(c4=1, c5=s.mag) * terms.ln_distance(s.rrup, c.c6)
+        + c.c12 * c.k3 * deep_basin(s.z2pt5)
+    )
+    on_rock = (c.c10[0] + c.k2[0] * 1.18) * np.log(1100 / c.k1[0])
+    pga1100 = np.exp(before_site[0] + on_rock)
+    f_site, alpha = terms.site_response(s.vs30, pga1100, cap=1100, v_lin=c.k1, a=c.c10, b=c.k2)
+    ln_median = terms.floor_at_pga(before_site + f_site, (c.period > 0) & (c.period <= 0.25))
+    phi_base = np.sqrt(c.phi**2 - c.phi_af**2)
+    phi2 = terms.with_rock_variance(c.phi, phi_base, phi_base[0], alpha, c.rho)
+    return from_variances(ln_median, c.tau**2, phi2)
+
+
+def deep_basin(z2pt5: Floats) -> Floats:
+    """The part of f_sed that depends on the site alone, for Z2.5 beyond 3 km."""
+    shape: Floats = np.exp(-0.75) * (1 - np.exp(-0.25 * excess(z2pt5, 3)))
+    return shape
+
+
+def _hanging_wall(s: Scenario) -> Floats:
+    r = np.where(s.ztor < 1, np.maximum(s.rrup, np.sqrt(s.rjb**2 + 1)), s.rrup)
+    h_r = np.where(s.rjb == 0, 1, terms.ratio(r - s.rjb, r, 0))
+    return h_r * ramp(s.mag, 6, 6.5) * ramp(s.ztor, 20, 0) * ramp(s.dip, 90, 70)

@@ -1,0 +1,20 @@
+"""Campbell and Bozorgnia (2012): Arias intensity, in the form of CB08."""
+
+from shakekit.core.ims import IM
+from shakekit.models.gmm.cb08 import CB08
+from shakekit.models.motion import Motion, converted
+from shakekit.models.scenario import Scenario
+
+
+class CB12(CB08):
+    name = "CB12"
+    citation = (
+        "Campbell, K. W. and Bozorgnia, Y. (2012). Earthquake Spectra 28, doi 10.1193/1.4000067."
+    )
+    component = "GM"
+    verification = "150 values from Empirical Engine: medians to 1e-5 in ln, deviations to 1e-3."
+    notes = "One source of coefficients. The component and the ranges (CB08's) are unverified."
+    tabulated = (IM("IA"),)
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        return converted(super().equations(rows, s), rows, IA="cm/s")

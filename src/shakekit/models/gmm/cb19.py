@@ -1,0 +1,18 @@
+"""Campbell and Bozorgnia (2019): CAV and Arias intensity, in the form of CB14."""
+
+from shakekit.core.ims import IM
+from shakekit.models.gmm.cb14 import CB14
+from shakekit.models.motion import Motion, converted
+from shakekit.models.scenario import Scenario
+
+
+class CB19(CB14):
+    name = "CB19"
+    citation = "Campbell, K. W. and Bozorgnia, Y. (2019). Earthquake Spectra 35(3), 1289-1310."
+    component = "GM"
+    verification = "300 values from OpenQuake, to 2e-4 in ln."
+    notes = "The ranges are those of CB14 (unverified)."
+    tabulated = (IM("CAV"), IM("IA"))
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        return converted(super().equations(rows, s), rows, CAV="m/s")

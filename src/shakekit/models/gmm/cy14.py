@@ -1,0 +1,97 @@
+"""Chiou and Youngs (2014). The coefficients phi1 to phi5 are site terms, not deviations."""
+
+import numpy as np
+
+from shakekit.core.arrays import Floats
+from shakekit.core.ims import IM
+from shakekit.models import basin
+from shakekit.models.base import Model
+from shakekit.models.coefficients import Coefficients
+from shakekit.models.gmm import cy08, terms
+from shakekit.models.gmm.terms import between, excess, inside, ramp
+from shakekit.models.motion import Motion, partitioned
+from shakekit.models.scenario import Scenario
+
+
+class CY14(Model):
+    name = "CY14"
+    citation = "Chiou, B. S.-J. and Youngs, R. R. (2014). Earthquake Spectra 30(3), 1117-1153."
+    component = "RotD50"
+    inputs = (
+        *("mag", "rrup", "rjb", "rx", "ztor", "dip", "rake"),
+        *("vs30", "vs30measured", "region", "z1pt0", "dpp"),
+    )
+    ranges = {"mag": (3.5, 8.5), "rrup": (0, 300), "vs30": (180, 1500), "ztor": (0, 20)}
+    largest_mag = {"reverse": 8, "normal": 8}
+    regions = ("china", "italy", "japan")
+    verification = "386 values from the authors' tool and independent programs, to 6e-4 in ln."
+    notes = "SA up to 0.3 s is no less than PGA. The region china is the Wenchuan option."
+    needs_pga = True
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        c = self.coefficients(rows, s)
+        japan = s.among("region", "japan")
+        rock = (
+            _source(c, s)
+            + cy08.source_and_spreading(c, s, c3=c.c3, c_hm=c.cHM)
+            + _anelastic(c, s)
+            + _hanging_wall(c, s)
+        )
+        if s.dpp.any():
+            rock = rock + _directivity(c, s)
+        f_nonlinear, slope = cy08.nonlinear_site(c, s.vs30, rock)
+        linear = np.minimum(np.log(s.vs30 / 1130), 0)
+        depth = 1 - np.exp((basin.z1pt0_cy14(s) - s.z1pt0) / np.where(japan, 800, 300))
+        f_site = c.weigh(
+            phi1=linear * ~japan,
+            phi5=depth * ~japan,
+            phi1_japan=linear * japan,
+            phi5_japan=depth * japan,
+        )
+        floored = (c.period > 0) & (c.period <= 0.3)
+        ln_median = terms.floor_at_pga(rock + f_nonlinear + f_site, floored)
+        w = ramp(s.mag, 5, 6.5)
+        tau = slope * c.weigh(tau1=1 - w, tau2=w)
+        phi = c.weigh(sig1=1 - w, sig2=w * ~japan, sig2_japan=w * japan)
+        return partitioned(ln_median, tau, phi * cy08.site_scatter(c, s, slope))
+
+
+def _source(c: Coefficients, s: Scenario) -> Floats:
+    """Style of faulting, depth and dip."""
+    reverse, normal = between(s.rake, 30, 150), between(s.rake, -120, -60)
+    root = np.where(
+        reverse, 2.704 - 1.226 * excess(s.mag, 5.849), 2.673 - 1.136 * excess(s.mag, 4.970)
+    )
+    deeper = s.ztor - excess(root, 0) ** 2
+    small = 1 / np.cosh(2 * excess(s.mag, 4.5))
+    return c.weigh(
+        c1=1,
+        c1a=reverse,
+        c1c=reverse * small,
+        c1b=normal,
+        c1d=normal * small,
+        c7=deeper,
+        c7b=deeper * small,
+        c11b=terms.cos_dip(s.dip) ** 2 * small,
+    )
+
+
+def _anelastic(c: Coefficients, s: Scenario) -> Floats:
+    gamma = c.cg1 + c.cg2 / np.cosh(excess(s.mag, c.cg3))
+    japan_italy = s.among("region", "japan", "italy") & inside(s.mag, 6, 6.9)
+    wenchuan = s.among("region", "china")
+    if (regional := japan_italy | wenchuan).any():
+        gamma = gamma * (c.weigh(g_japan_italy=japan_italy, g_wenchuan=wenchuan) + ~regional)
+    return gamma * s.rrup
+
+
+def _hanging_wall(c: Coefficients, s: Scenario) -> Floats:
+    taper = 1 - np.sqrt(s.rjb**2 + s.ztor**2) / (s.rrup + 1)
+    across = c.c9 * c.c9a + c.c9 * (1 - c.c9a) * np.tanh(s.rx / c.c9b)
+    f_hw: Floats = across * ((s.rx >= 0) * terms.cos_dip(s.dip) * taper)
+    return f_hw
+
+
+def _directivity(c: Coefficients, s: Scenario) -> Floats:
+    reach = ramp(s.rrup, 70, 40) * ramp(s.mag, 5.5, 6.3) * s.dpp
+    return c.c8 * reach * np.exp(-0.2695 * (s.mag - c.c8b) ** 2)

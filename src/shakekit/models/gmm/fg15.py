@@ -1,0 +1,42 @@
+"""Foulser-Piggott and Goda (2015): Arias intensity and CAV in Japan."""
+
+from shakekit.core.ims import IM
+from shakekit.models.base import Model
+from shakekit.models.gmm.fs12 import on_site
+from shakekit.models.gmm.terms import excess, ln_distance
+from shakekit.models.motion import Motion, converted, partitioned
+from shakekit.models.scenario import Scenario
+
+
+class FG15(Model):
+    name = "FG15"
+    citation = (
+        "Foulser-Piggott, R. and Goda, K. (2015). "
+        "Bulletin of the Seismological Society of America 105(4), 1903-1918."
+    )
+    component = "GM"
+    inputs = ("mag", "rrup", "hypo_depth", "mechanism", "vs30", "event_type", "arc", "variant")
+    ranges = {"mag": (5, 9), "rrup": (0, 300)}
+    variants = ("linear", "nonlinear")
+    verification = "200 values of the linear fit from gmms, to 1e-5 in ln."
+    notes = (
+        "For Japan. The nonlinear fit has one source and no check values. The component and the "
+        "ranges are unverified."
+    )
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        c = self.coefficients(rows, s)
+        crustal = s.among("event_type", "crustal")
+        reference = c.weigh(
+            c0=1,
+            c1=s.mag - 5,
+            c5=excess(s.hypo_depth, 30),
+            c6=s.among("arc", "forearc") * s.rrup,
+            c7=s.among("arc", "backarc") * s.rrup,
+            c8=s.among("event_type", "inslab"),
+            c9=s.among("event_type", "interface"),
+            c10=crustal & s.among("mechanism", "reverse", "reverse-oblique"),
+            c11=crustal & s.among("mechanism", "normal", "normal-oblique"),
+        ) + (c.c2 + c.c3 * s.mag) * ln_distance(s.rrup, c.c4)
+        motion = partitioned(on_site(c, s.vs30, reference), c.tau, c.phi)
+        return converted(motion, rows, CAV="m/s")

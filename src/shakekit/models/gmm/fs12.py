@@ -1,0 +1,46 @@
+"""Foulser-Piggott and Stafford (2012): Arias intensity."""
+
+import numpy as np
+
+from shakekit.core.arrays import Floats
+from shakekit.core.ims import IM
+from shakekit.models.base import Model
+from shakekit.models.coefficients import Coefficients
+from shakekit.models.gmm.terms import between, ln_distance
+from shakekit.models.inputs import squeeze
+from shakekit.models.motion import Motion, partitioned
+from shakekit.models.scenario import Scenario
+
+
+class FS12(Model):
+    name = "FS12"
+    citation = (
+        "Foulser-Piggott, R. and Stafford, P. J. (2012). "
+        "Earthquake Engineering & Structural Dynamics 41(3), 431-451."
+    )
+    component = "arithmetic mean"
+    inputs = ("mag", "rrup", "rake", "vs30", "variant")
+    ranges = {"mag": (4.8, 7.9), "rrup": (0, 100)}
+    variants = ("homoskedastic", "heteroskedastic")
+    verification = "200 medians from T. Nye's scripts, to 1e-5 in ln."
+    notes = (
+        "One source of coefficients. The heteroskedastic fit has no deviations here. The other's "
+        "are constant, which may overstate them on soft soil. The ranges are unverified."
+    )
+
+    @property
+    def has_sigma(self) -> bool:  # type: ignore[override]
+        return squeeze(str(self.settings.get("variant"))) != "heteroskedastic"
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        c = self.coefficients(rows, s)
+        reference = c.weigh(c1=1, c2=(8.5 - s.mag) ** 2, c6=between(s.rake, 45, 135))
+        reference = reference + (c.c3 + c.c4 * s.mag) * ln_distance(s.rrup, c.c5)
+        return partitioned(on_site(c, s.vs30, reference), c.tau, c.phi)
+
+
+def on_site(c: Coefficients, vs30: Floats, ln_reference: Floats) -> Floats:
+    """The motion at a site, from that on a Vs30 of 1100 m/s. FG15 has the same form."""
+    slope = c.v2 * (np.exp(c.v3 * (np.minimum(vs30, 1100) - 280)) - np.exp(c.v3 * (1100 - 280)))
+    nonlinear: Floats = slope * np.log(1 + np.exp(ln_reference) / c.v4)
+    return ln_reference + c.v1 * np.log(vs30 / 1100) + nonlinear

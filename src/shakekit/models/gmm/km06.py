@@ -1,0 +1,33 @@
+"""Kramer and Mitchell (2006): CAV5."""
+
+import numpy as np
+
+from shakekit.core.ims import IM
+from shakekit.models.base import Model
+from shakekit.models.gmm.terms import ln_distance
+from shakekit.models.motion import ABSENT, Motion, converted
+from shakekit.models.scenario import Scenario
+
+
+class KM06(Model):
+    name = "KM06"
+    citation = "Kramer, S. L. and Mitchell, R. A. (2006). Earthquake Spectra 22(2), 413-438."
+    component = "unstated"
+    inputs = ("mag", "rrup", "mechanism")
+    ranges = {"mag": (5.5, 7.5), "rrup": (0, 100)}
+    verification = "100 values from SeismicHazard, to 1e-5 in ln."
+    notes = (
+        "No site term, and total sigma only. One source of coefficients. The ranges are those of "
+        "the paper's plot."
+    )
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        c = self.coefficients(rows, s)
+        ln_median = c.weigh(
+            c1=1,
+            c2=s.mag - 6,
+            c3=np.log(s.mag / 6),
+            f1=s.among("mechanism", "normal"),
+            f2=s.among("mechanism", "reverse", "reverse-oblique"),
+        ) + c.c4 * ln_distance(s.rrup, c.h)
+        return converted(Motion(ln_median, c.sigma, ABSENT, ABSENT), rows, CAV5="m/s")

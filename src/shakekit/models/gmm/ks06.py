@@ -1,0 +1,28 @@
+"""Kempton and Stewart (2006): significant duration, the base model."""
+
+import numpy as np
+
+from shakekit.core.ims import IM
+from shakekit.models.base import Model
+from shakekit.models.gmm.terms import source_duration
+from shakekit.models.motion import Motion
+from shakekit.models.scenario import Scenario
+
+
+class KS06(Model):
+    name = "KS06"
+    citation = "Kempton, J. J. and Stewart, J. P. (2006). Earthquake Spectra 22(4), 985-1013."
+    component = "GM"
+    inputs = ("mag", "rrup", "vs30")
+    ranges = {"mag": (5, 7.6), "rrup": (0, 200), "vs30": (200, 1000)}
+    verification = "200 values from OpenSHA, to 1e-5 in ln."
+    notes = (
+        "The base model, without near-fault or basin terms. Its sum turns negative for small, "
+        "near earthquakes on hard rock, where it gives no value."
+    )
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        c = self.coefficients(rows, s)
+        source = source_duration(s.mag, c.weigh(b1=1, b2=s.mag - 6))
+        median = source + c.weigh(c2=s.rrup, c4=1, c5=s.vs30)
+        return Motion(np.log(np.where(median > 0, median, np.nan)), c.sigma, c.tau, c.phi)

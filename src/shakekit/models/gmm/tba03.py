@@ -1,0 +1,44 @@
+"""Travasarou, Bray and Abrahamson (2003): Arias intensity by geotechnical site class."""
+
+import numpy as np
+
+from shakekit.core.ims import IM
+from shakekit.models.base import Model
+from shakekit.models.gmm.terms import between, excess, ln_distance
+from shakekit.models.motion import Motion, partitioned
+from shakekit.models.scenario import Scenario
+
+
+class TBA03(Model):
+    name = "TBA03"
+    citation = (
+        "Travasarou, T., Bray, J. D. and Abrahamson, N. A. (2003). "
+        "Earthquake Engineering & Structural Dynamics 32(7), 1133-1155."
+    )
+    component = "arithmetic mean"
+    inputs = ("mag", "rrup", "rake", "site_class")
+    ranges = {"mag": (4.7, 7.6), "rrup": (0, 250)}
+    verification = "150 values from OpenQuake, to 1e-5 in ln."
+    notes = "The ranges are unverified."
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        c = self.coefficients(rows, s)
+        class_b, class_c, class_d = (s.among("site_class", name) for name in "BCD")
+        dm = s.mag - 6
+        ln_median = c.weigh(
+            c1=1,
+            c2=dm,
+            c3=np.log(s.mag / 6),
+            s11=class_c,
+            s12=class_c * dm,
+            s21=class_d,
+            s22=class_d * dm,
+            f1=between(s.rake, -112.5, -67.5),
+            f2=between(s.rake, 22.5, 157.5),
+        ) + c.c4 * ln_distance(s.rrup, c.h)
+        tau = np.where(s.mag > 7.6, 0.475, 0.611 - 0.047 * excess(s.mag, 4.7))
+        weak = c.weigh(weak_b=class_b, weak_c=class_c, weak_d=class_d)
+        strong = c.weigh(strong_b=class_b, strong_c=class_c, strong_d=class_d)
+        moderate = weak - 0.106 * (ln_median - np.log(0.0132))
+        phi = np.where(ln_median <= np.log(0.013), weak, moderate)
+        return partitioned(ln_median, tau, np.where(ln_median >= np.log(0.125), strong, phi))

@@ -1,0 +1,39 @@
+"""Sadeghi-Bagherabadi and Sadeghi: three kinds of CAV in the Zagros."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shakekit.core.arrays import Bools
+from shakekit.core.citations import SADEGHI_ZAGROS
+from shakekit.core.ims import IM
+from shakekit.models.base import Model
+from shakekit.models.motion import ABSENT, Motion, converted
+from shakekit.models.scenario import Scenario
+
+
+class Zagros(Model):
+    name = "Zagros"
+    citation = SADEGHI_ZAGROS
+    component = "unstated"
+    inputs = ("mag", "rhyp")
+    ranges = {"mag": (5, 6.1), "rhyp": (10, 200)}
+    verification = "The paper's Table 1 in its equation 6. No independent values exist."
+    notes = (
+        "The paper states no unit, base of logarithm or sigma: m/s and base 10 are inferred, and "
+        "sigma comes from the user. Its CAV5 has a threshold of 4.9 cm/s^2."
+    )
+    has_sigma = False
+
+    def doubts(self, ims: Sequence[IM], s: Scenario) -> dict[str, Bools]:
+        cav, *parts = self.equations((IM("CAV"), *ims), s).ln_median
+        return {
+            f"its {im} exceeds its CAV, which no record can do.": part > cav
+            for im, part in zip(ims, parts, strict=True)
+        } | {"the paper states no unit; m/s is inferred, and converted to g*s.": np.array([True])}
+
+    def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        log_distance = np.log10(np.where(s.rhyp > 0, s.rhyp, np.nan))
+        ln_median = np.log(10) * self.coefficients(rows, s).weigh(a=1, b=s.mag, c=log_distance)
+        motion = Motion(ln_median, ABSENT, ABSENT, ABSENT)
+        return converted(motion, rows, CAV="m/s", CAV5="m/s", CAV_STD="m/s")

@@ -1,0 +1,168 @@
+"""Earthquakes and sites as arrays of checked inputs."""
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shakekit.core.arrays import Bools, Floats, Ints
+from shakekit.core.errors import InputError, UsageError
+from shakekit.models.inputs import Input, describe, squeeze, standard_choice
+
+UNKNOWN: Floats = np.array([np.nan])
+_FLAGS = {"true": 1.0, "yes": 1.0, "measured": 1.0, "false": 0.0, "no": 0.0, "inferred": 0.0}
+
+
+class Scenario:
+    """Any number of earthquake and site pairs.
+
+    Each input is an attribute: an array with one value per scenario, or with a single value that
+    all share, so that a term of the site alone is worked out once. NaN means unknown. A choice
+    is held as its position in `labels`, and is read through `among`.
+
+    Parameters
+    ----------
+    inputs
+        Numbers, words or arrays by name, in the units of `inputs.INPUTS`. They broadcast, and are
+        then flattened. A name outside that vocabulary is a number for a model file.
+    place
+        Names the scenario at a position, for messages.
+    """
+
+    def __init__(
+        self, inputs: Mapping[str, Any], *, place: Callable[[int], str] | None = None
+    ) -> None:
+        arrays = {name: _array(value) for name, value in inputs.items() if value is not None}
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {a.shape}" for name, a in arrays.items() if a.size > 1)
+            raise UsageError(f"the inputs have shapes that do not broadcast: {shapes}.") from None
+        self.size = int(np.prod(shape))
+        self.values: dict[str, Floats] = {}
+        self.labels: dict[str, tuple[str, ...]] = {}
+        self.estimated: dict[str, Bools] = {}
+        """Where each input is an estimate. Filled by `Model.complete`."""
+        self._place = place
+        for name, array in arrays.items():
+            flat = (array if array.size == 1 else np.broadcast_to(array, shape)).reshape(-1)
+            item = describe(name)
+            if item.kind == "choice":
+                self.values[name], self.labels[name] = _encode(name, flat)
+            else:
+                self.values[name] = self._checked(item, self._numbers(item, flat))
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getattr__(self, name: str) -> Floats:
+        try:
+            values: dict[str, Floats] = self.__dict__["values"]
+            return values[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def get(self, name: str) -> Floats:
+        """An input, or NaN if it was not given."""
+        return self.values.get(name, UNKNOWN)
+
+    def among(self, name: str, *words: str) -> Bools:
+        """Where a choice is one of `words`."""
+        found = np.zeros(1, dtype=bool)
+        wanted = {squeeze(word) for word in words}
+        for code, label in enumerate(self.labels.get(name, ())):
+            if squeeze(label) in wanted:
+                found = found | (self.values[name] == code)
+        return found
+
+    def take(self, rows: slice | Ints | Bools) -> "Scenario":
+        """Some of the scenarios."""
+        part = copy(self)
+        if isinstance(rows, slice):
+            positions: range | Ints = range(self.size)[rows]
+        else:
+            positions = np.arange(self.size)[rows]
+        part.size = len(positions)
+        part.values = {k: v if v.size == 1 else v[rows] for k, v in self.values.items()}
+        part.estimated = {k: v if v.size == 1 else v[rows] for k, v in self.estimated.items()}
+        part._place = _Renumbered(self, positions)
+        return part
+
+    def replace(self, **inputs: Any) -> "Scenario":
+        """A copy in which these inputs have other values."""
+        other, changed = Scenario(inputs, place=self._place), copy(self)
+        changed.values = self.values | other.values
+        changed.labels = self.labels | other.labels
+        changed.size = self.size if other.size == 1 else other.size
+        return changed
+
+    def place(self, row: int) -> str:
+        """Where a scenario came from, for a message."""
+        if self._place:
+            return self._place(row)
+        return f"scenario {row + 1}" if self.size > 1 else "the scenario"
+
+    def refuse(self, wrong: Bools, name: str, problem: str) -> InputError:
+        """The error for the first scenario at which `wrong` holds."""
+        others = np.count_nonzero(wrong) - 1
+        more = f" {others:,} more of the scenarios have this fault." if others > 0 else ""
+        return InputError(f"{self.place(int(np.argmax(wrong)))}, {name}: {problem}{more}")
+
+    def _numbers(self, item: Input, given: np.ndarray) -> Floats:
+        if given.dtype.kind in "fiub":
+            return given.astype(float, copy=False)
+        codes, distinct = pd.factorize(given.astype(object))
+        numbers = np.full(len(distinct) + 1, np.nan)  # the last serves the code -1, for missing
+        for code, value in enumerate(distinct):
+            text = str(value).strip().lower()
+            try:
+                flag = item.kind == "flag" and text in _FLAGS
+                numbers[code] = _FLAGS[text] if flag else float(text or "nan")
+            except ValueError:
+                problem = f"{str(value)[:40]!r} is not a number."
+                raise self.refuse(codes == code, item.name, problem) from None
+        return numbers[codes]
+
+    def _checked(self, item: Input, values: Floats) -> Floats:
+        low, high = item.limits
+        if item.kind == "flag":
+            wrong, needed = (values != 0) & (values != 1) & ~np.isnan(values), "0 or 1"
+        elif np.isinf(high):
+            wrong, needed = np.isinf(values), "a finite number"
+        else:
+            wrong = (values < low) | (values > high)
+            needed = f"a value from {low:g} to {high:g} {item.unit}".strip()
+        if wrong.any():
+            value = values[np.argmax(wrong)]
+            raise self.refuse(wrong, item.name, f"{value:g} is not possible. Give {needed}.")
+        if item.name == "rake" and (values > 180).any():
+            return np.where(values > 180, values - 360, values)
+        return values
+
+
+class _Renumbered:
+    """Names a scenario of a part by its place in the whole."""
+
+    def __init__(self, whole: Scenario, positions: range | Ints) -> None:
+        self._whole, self._positions = whole, positions
+
+    def __call__(self, row: int) -> str:
+        return self._whole.place(int(self._positions[row]))
+
+
+def _array(value: Any) -> np.ndarray:
+    if isinstance(value, np.ma.MaskedArray):
+        return np.asarray(value.astype(float).filled(np.nan))
+    if isinstance(value, list | tuple) and any(isinstance(item, str) for item in value):
+        return np.array(value, dtype=object)  # or numpy would turn a NaN among words into 'nan'
+    return np.asarray(value)
+
+
+def _encode(name: str, words: np.ndarray) -> tuple[Floats, tuple[str, ...]]:
+    codes, distinct = pd.factorize(words.astype(object))
+    standard = [standard_choice(name, str(word)) for word in distinct]
+    labels = {word: code for code, word in enumerate(dict.fromkeys(filter(None, standard)))}
+    recoded = np.array([*(labels.get(word, np.nan) for word in standard), np.nan])
+    return recoded[codes], tuple(labels)
