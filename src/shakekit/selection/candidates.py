@@ -1,0 +1,91 @@
+"""The records from which a suite is chosen, and how their intensity measures scale."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from shakekit.core.arrays import Floats, Ints
+from shakekit.core.errors import InputError, counted
+from shakekit.core.ims import IM
+from shakekit.empirical.flatfile import Flatfile
+from shakekit.empirical.observations import Observation, observe
+
+Remeasure = Callable[[str, float, Sequence[IM]], Sequence[float]]
+"""Measures the named record after scaling it by a factor."""
+
+_DESCRIPTION = ("record", "event", "station", "mag", "rrup", "vs30")
+_WIDEST_SCALES = (1e-3, 1e3)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Candidate records. Everything runs over the rows of `table`."""
+
+    name: str
+    table: pd.DataFrame
+    """`record`, and those of `event`, `station`, `mag`, `rrup` and `vs30` that are known."""
+    observations: Mapping[IM, Observation]
+    remeasure: Remeasure | None = None
+
+    def ln_values(self, ims: Sequence[IM], rows: Ints, ln_scales: Floats) -> Floats:
+        """ln IM of some rows after scaling, (row, IM). NaN if missing, and -inf for a zero."""
+        values = np.empty((len(rows), len(ims)))
+        for column, im in enumerate(ims):
+            factors = np.exp((im.definition.exponent or 0) * ln_scales)
+            values[:, column] = self.observations[im].values[rows] * factors
+        columns = [k for k, im in enumerate(ims) if im.definition.exponent is None]
+        if columns:
+            assert self.remeasure is not None
+            wanted = [ims[k] for k in columns]
+            for k, name in enumerate(self.table["record"].to_numpy()[rows]):
+                values[k, columns] = self.remeasure(name, float(np.exp(ln_scales[k])), wanted)
+        with np.errstate(divide="ignore"):
+            return np.log(values)
+
+    def ln_scales_to(self, im: IM, level: float, rows: Ints) -> Floats:
+        """The ln scale factors that bring an IM that grows with them to `level`; NaN if none."""
+        if exponent := im.definition.exponent:
+            return np.asarray(np.log(level / self.observations[im].values[rows]) / exponent)
+        return np.array([self._solve(name, im, level) for name in self.table["record"].iloc[rows]])
+
+    def _solve(self, name: str, im: IM, level: float) -> float:
+        def excess(ln_scale: float) -> float:
+            assert self.remeasure is not None
+            return self.remeasure(name, float(np.exp(ln_scale)), [im])[0] - level
+
+        low, high = np.log(_WIDEST_SCALES)
+        return (
+            float(brentq(excess, low, high, xtol=1e-6))
+            if excess(low) < 0 < excess(high)
+            else np.nan
+        )
+
+
+def from_flatfile(
+    flatfile: Flatfile, ims: Sequence[IM], remeasure: Remeasure | None = None
+) -> Candidates:
+    """The candidates in a flatfile. `remeasure` is given where their waveforms are at hand."""
+    check_scalable(ims, flatfile.name, waveforms=remeasure is not None)
+    table = flatfile.table.filter(_DESCRIPTION).reset_index(drop=True)
+    table = table.loc[:, (table.notna() & (table != "")).any() | (table.columns == "record")]
+    repeated = table["record"][table["record"].duplicated()]
+    if len(repeated):
+        raise InputError(
+            f"{flatfile.name}: the record name {repeated.iloc[0]!r} occurs twice or more, so a suite "
+            f"could not say which is meant ({counted(len(repeated), 'repeat')} in all). Remove the "
+            'repeats, or name a column of unique ids: columns = { record = "..." }.'
+        )
+    return Candidates(flatfile.name, table, {im: observe(flatfile, im) for im in ims}, remeasure)
+
+
+def check_scalable(ims: Sequence[IM], name: str, *, waveforms: bool) -> None:
+    thresholded = [im.name for im in ims if im.definition.exponent is None]
+    if thresholded and not waveforms:
+        raise InputError(
+            f"{', '.join(thresholded)} cannot be scaled from the flatfile {name}: a measure with a "
+            "fixed threshold must be recomputed from the scaled record. Give a folder of records "
+            "or a manifest as the candidates, or leave the measure out."
+        )

@@ -1,0 +1,84 @@
+"""A target: the distribution of some intensity measures that a suite of records should follow."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from shakekit.core.arrays import Floats
+from shakekit.core.ims import IM
+from shakekit.selection.causes import Causes
+from shakekit.selection.mixture import Distribution
+
+
+class Sampler(Protocol):
+    def __call__(
+        self, ims: Sequence[IM], count: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Realisations of ln IM, and the standard deviation about each: (count, IM) both."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """Distributions of ln IM, given that one IM has a level or given a scenario."""
+
+    distributions: Mapping[IM, Distribution]
+    sample: Sampler
+    given: IM | None = None
+    level: float = np.nan
+    """The value of the conditioning IM, in its unit."""
+    fixed: frozenset[IM] = frozenset()
+    """The IMs that the conditioning IM determines, such as itself. They cannot be tested."""
+    bands: Mapping[IM, tuple[Distribution, Distribution]] = field(default_factory=dict)
+    """The distributions with the correlation at its 16th and at its 84th percentile."""
+    causes: Causes | None = None
+    vs30: float | None = None
+    site: str = ""
+    return_period: float = np.nan
+    """Of exceeding the level, in years."""
+
+    @property
+    def label(self) -> str:
+        """'PGV = 25.7 cm/s at Site A', for messages."""
+        return condition_label(self.given, self.level) + (f" at {self.site}" if self.site else "")
+
+
+def condition_label(given: IM | None, level: float) -> str:
+    if given is None:
+        return "the scenario"
+    return f"{given} = {level:.4g}" + ("" if given.unit == "1" else f" {given.unit}")
+
+
+def _statistics(distribution: Distribution) -> dict[str, float]:
+    percentiles = {f"p{p}": np.exp(distribution.quantile(p / 100)) for p in (16, 50, 84)}
+    return {"geomean": np.exp(distribution.mean), "sigma_ln": distribution.sigma, **percentiles}
+
+
+def target_table(target: Target) -> pd.DataFrame:
+    """A row for each IM. Each statistic of a conditional target has its band beside it."""
+    rows = []
+    for im, distribution in target.distributions.items():
+        statistics = _statistics(distribution)
+        row: dict[str, object] = {"im": im.name, "unit": im.unit, **statistics}
+        if target.given:
+            low, high = map(_statistics, target.bands[im]) if im in target.bands else ({}, {})
+            for name in statistics:
+                row[f"{name}_rho16"] = low.get(name, np.nan)
+                row[f"{name}_rho84"] = high.get(name, np.nan)
+            about = {"given": target.given.name, "given_unit": target.given.unit}
+            row = {"level": target.level, **row, **about, "return_period": target.return_period}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def cdf_table(target: Target) -> pd.DataFrame:
+    """Each distribution in full, as its quantiles."""
+    probabilities = [0.001, 0.01, *np.round(np.arange(1, 40) / 40, 3), 0.99, 0.999]
+    rows = [
+        (target.level, im.name, im.unit, p, np.exp(distribution.quantile(p)))
+        for im, distribution in target.distributions.items()
+        for p in probabilities
+    ]
+    return pd.DataFrame(rows, columns=["level", "im", "unit", "probability", "value"])
