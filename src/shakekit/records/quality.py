@@ -3,6 +3,39 @@
 import numpy as np
 
 from shakekit.core.arrays import Floats, Ints
+from shakekit.records.record import Record
+
+_DRIFT = 0.3  # of the peak velocity
+
+
+def record_flags(record: Record, longest_period: float | None = None) -> list[str]:
+    """What makes a record's values doubtful, given the longest period, in s, that they rest on."""
+    flags = recording_flags(record)
+    for role, samples in record.channels.items():
+        if is_dead(samples):
+            flags.append(f"{role} dead")
+        elif drifts(samples):
+            flags.append(f"{role} velocity drift")
+    if record.metadata.corrected is False:
+        flags.append("uncorrected")
+    usable = record.usable_period
+    if usable and longest_period and longest_period > usable * (1 + 1e-9):
+        flags.append(f"beyond the usable period of {usable:.3g} s")
+    return flags
+
+
+def recording_flags(record: Record) -> list[str]:
+    """The doubts that processing cannot remove."""
+    clipped = [f"{role} clipped" for role, a in record.channels.items() if is_clipped(a)]
+    return list(dict.fromkeys((*record.flags, *clipped)))
+
+
+def drifts(acceleration: Floats) -> bool:
+    """Whether the velocity, integrated from rest, ends far from zero and stays there."""
+    velocity = np.cumsum(acceleration)
+    tail = velocity[-max(len(velocity) // 5, 1) :]
+    offset = abs(tail.mean())
+    return bool(offset > _DRIFT * max(velocity.max(), -velocity.min()) and offset > tail.std())
 
 
 def is_dead(acceleration: Floats) -> bool:

@@ -35,9 +35,15 @@ class Record:
     metadata: Metadata = field(default_factory=Metadata)
     extra: Mapping[str, object] = field(default_factory=dict)
     """Further columns for the result, such as a manifest's."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """What the files call 'H1', 'H2' and 'V'."""
     files: tuple[str, ...] = ()
     history: tuple[str, ...] = ()
+    """The steps of `process`."""
     notes: tuple[str, ...] = ()
+    """What was done or assumed while reading."""
+    flags: tuple[str, ...] = ()
+    """Doubts that the samples no longer show, such as clipping before a filter."""
 
     def __post_init__(self, unit: str) -> None:
         factor = unit_factor(unit, "g")

@@ -5,9 +5,10 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 from shakekit.core.errors import UsageError, warn
@@ -18,8 +19,9 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 """Called with the work done so far and the work in all."""
 
-_PATIENCE = 0.5  # seconds: a job that ends sooner is not worth the start of a worker
-_MANY = 32  # with this many items, workers start at once
+Crew = list["subprocess.Popen[bytes]"]
+
+_WORTH_A_WORKER = 1.0  # seconds of work left: about what a worker takes to start
 _AHEAD = 16  # results that may wait for an earlier one, for each process
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
@@ -31,6 +33,7 @@ def ordered_map(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    crew: Crew | None = None,
 ) -> Generator[Result, None, None]:
     """Yield `function(item)` for each item, in order, with few results held at a time.
 
@@ -48,6 +51,8 @@ def ordered_map(
         The address of a Dask scheduler, whose workers then do all the work.
     progress
         Called after each item.
+    crew
+        Workers from `head_start`, which this map uses up.
     """
     count = job_count(jobs)
     if scheduler is not None:
@@ -55,7 +60,7 @@ def ordered_map(
 
         outcomes = cluster_outcomes(function, items, scheduler)
     else:
-        outcomes = _local_outcomes(function, items, min(count, len(items)))
+        outcomes = _local_outcomes(function, items, min(count, len(items)), crew or [])
     with closing(outcomes):
         for done, outcome in enumerate(outcomes, 1):
             for message in outcome.warnings:
@@ -65,6 +70,21 @@ def ordered_map(
             if progress:
                 progress(done, len(items))
             yield outcome.result
+
+
+@contextmanager
+def head_start(count: int, warm_up: Callable[[], object] | None) -> Iterator[Crew]:
+    """Workers that load what they need while this process prepares their items."""
+    crew: Crew = []
+    try:
+        with suppress(OSError):  # the map will try again, and can do without them
+            for _ in range(count):
+                crew.append(_start_process(warm_up))
+        yield crew
+    finally:
+        for process in crew:
+            with suppress(OSError), process:
+                process.kill()
 
 
 def job_count(jobs: int | None) -> int:
@@ -80,15 +100,29 @@ def job_count(jobs: int | None) -> int:
 class _Board:
     """Which items wait and which are done, shared by this thread and those that feed workers."""
 
-    def __init__(self, size: int, jobs: int) -> None:
+    def __init__(self, size: int, jobs: int, crew: Crew) -> None:
+        self.size, self.crew, self.start = size, crew, time.monotonic()
         self.changed = threading.Condition()
         self.waiting = deque(range(size))
         self.done: dict[int, Outcome] = {}
         self.turn = 0
         self.jobs = jobs
         self.closed = threading.Event()
-        self.processes: list[subprocess.Popen[bytes]] = []
+        self.processes: Crew = []
         self.lost = 0
+
+    def hire(self) -> "subprocess.Popen[bytes] | None":
+        """A worker, as soon as the pace so far shows that one would pay."""
+        while True:
+            with self.changed:
+                if not self.waiting:
+                    return None
+                pace = (time.monotonic() - self.start) / max(self.size - len(self.waiting), 1)
+                worth = pace * len(self.waiting) > _WORTH_A_WORKER * (1 + len(self.processes))
+                if self.crew or (worth and time.monotonic() - self.start > 0.2):
+                    self.processes.append(self.crew.pop() if self.crew else _start_process(None))
+                    return self.processes[-1]
+            self.closed.wait(0.25)
 
     def can_take(self) -> bool:
         return bool(self.waiting) and self.waiting[0] < self.turn + _AHEAD * self.jobs
@@ -130,11 +164,11 @@ class _Board:
 
 
 def _local_outcomes(
-    function: Callable[[Any], object], items: Sequence[Any], jobs: int
+    function: Callable[[Any], object], items: Sequence[Any], jobs: int, crew: Crew
 ) -> Generator[Outcome, None, None]:
     from threadpoolctl import threadpool_limits
 
-    board = _Board(len(items), jobs)
+    board = _Board(len(items), jobs, crew)
     packed = pickle.dumps(function) if jobs > 1 else b""
     feeders = [
         threading.Thread(target=_run_worker, args=(board, packed, items), daemon=True)
@@ -156,13 +190,10 @@ def _local_outcomes(
 
 
 def _run_worker(board: _Board, function: bytes, items: Sequence[Any]) -> None:
-    board.closed.wait(0 if len(items) >= _MANY else _PATIENCE)
     given: deque[int] = deque()
     try:
-        with board.changed:
-            if not board.waiting:
-                return
-            board.processes.append(process := _start_process())
+        if (process := board.hire()) is None:
+            return
         with suppress(BrokenPipeError), process:
             try:
                 _feed(process, board, function, items, given)
@@ -197,15 +228,19 @@ def _feed(
             board.finish(given.popleft(), outcome)
 
 
-def _start_process() -> "subprocess.Popen[bytes]":
+def _start_process(warm_up: Callable[[], object] | None) -> "subprocess.Popen[bytes]":
     """Unlike multiprocessing's, this worker does not run the user's script again."""
     search_path = os.pathsep.join(str(entry) or os.curdir for entry in sys.path)
-    return subprocess.Popen(
+    process = subprocess.Popen(
         [sys.executable, "-P", "-c", "from shakekit.workflows.worker import serve; serve()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
         env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
         # Ctrl-C reaches this process alone, which then ends the workers.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+    assert process.stdin
+    send(process.stdin, pickle.dumps(warm_up))
+    return process

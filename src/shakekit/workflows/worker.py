@@ -1,4 +1,4 @@
-"""A worker process: takes a function and then items on standard input, and answers each."""
+"""A worker process: takes a warm-up, a function and then items, and answers each item."""
 
 import os
 import pickle
@@ -53,6 +53,8 @@ def serve() -> None:
     os.dup2(nowhere, 1)
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(questions, inbox), daemon=True).start()
+    if warm_up := pickle.loads(inbox.get()):
+        warm_up()
     function = pickle.loads(inbox.get())
     with suppress(BrokenPipeError):
         send(answers, b"ready")

@@ -1,0 +1,148 @@
+"""`shakekit measure`."""
+
+import sys
+from contextlib import ExitStack
+from typing import Annotated
+
+import typer
+
+from shakekit.cli.options import Jobs, Output, Report, Scheduler, names, numbers
+from shakekit.cli.record_options import (
+    Baseline,
+    Dt,
+    Highpass,
+    Lowpass,
+    Manifest,
+    Paths,
+    Together,
+    Unit,
+)
+
+_DRAWN = 6  # records whose traces a report shows
+
+
+def command(
+    paths: Paths = None,
+    im: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--im",
+            metavar="IM",
+            help="Measures, such as PGA,SA(1),CAV; `shakekit ims` lists them. "
+            "Default: peaks, a spectrum and the usual others.",
+        ),
+    ] = None,
+    periods: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECONDS", help="Periods of SA, or of a bare SD, PSV or SA_ABS."),
+    ] = None,
+    component: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="H1, H2, V, GM, Larger, RotD50, RotD100, GMRotI50 or 3C. "
+            "Default: RotD50 for peaks and spectra, GM for the rest.",
+        ),
+    ] = None,
+    damping: Annotated[
+        float, typer.Option(metavar="RATIO", help="Fraction of critical damping.")
+    ] = 0.05,
+    long: Annotated[
+        bool, typer.Option("--long", help="A row for each value, with the reason if it is missing.")
+    ] = False,
+    together: Together = False,
+    manifest: Manifest = None,
+    unit: Unit = None,
+    dt: Dt = None,
+    highpass: Highpass = None,
+    lowpass: Lowpass = None,
+    baseline: Baseline = None,
+    interpolation: Annotated[
+        str,
+        typer.Option(
+            metavar="KIND",
+            help="How a record is refined for short periods: linear (as PEER), sinc or none.",
+        ),
+    ] = "linear",
+    cav5_threshold: Annotated[
+        float, typer.Option(metavar="CM/S2", help="Acceleration below which CAV5 counts nothing.")
+    ] = 5.0,
+    duration_threshold: Annotated[
+        float, typer.Option(metavar="G", help="Acceleration that defines the durations DB and DU.")
+    ] = 0.05,
+    cycle_exponent: Annotated[
+        float, typer.Option(metavar="NUMBER", help="Exponent of the amplitudes in N_A and N_R.")
+    ] = 2.0,
+    no_psv: Annotated[
+        bool, typer.Option("--no-psv", help="Leave the spectral velocity check out of CAV_DP.")
+    ] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue a stopped run that had the same -o FILE.")
+    ] = False,
+    output: Output = None,
+    report: Report = None,
+) -> None:
+    """Measure records: a table of intensity measures from files, folders or archives."""
+    from shakekit.cli.output import emit, emit_chunks, say
+    from shakekit.cli.progress import finish, progress_bar
+    from shakekit.cli.reporting import reporting
+    from shakekit.measures.request import build_request
+    from shakekit.records.inputs import Inputs
+    from shakekit.records.processing import Processing
+    from shakekit.tables.files import check_target
+    from shakekit.workflows.measuring_run import run_measures
+
+    request = build_request(
+        names(im),
+        periods=numbers(periods, "--periods"),
+        components=names(component),
+        damping=damping,
+        interpolation=interpolation,
+        cav5_threshold=cav5_threshold,
+        duration_threshold=duration_threshold,
+        cycle_exponent=cycle_exponent,
+        psv_check=not no_psv,
+    )
+    inputs = Inputs(paths, together, manifest, unit, dt, output)
+    processing = Processing(highpass, lowpass, baseline)
+    if output:
+        from shakekit.tables.writing import check_output
+
+        check_output(output, [*inputs.paths, manifest])
+    if report:
+        check_target(report, [*inputs.paths, manifest])
+    settings = {
+        "Files": paths,
+        "Manifest": manifest,
+        "Damping": damping,
+        "Interpolation": interpolation,
+        "High-pass corner (Hz)": highpass,
+        "Low-pass corner (Hz)": lowpass,
+        "Baseline": baseline,
+    }
+    with reporting(report, settings) as page, ExitStack() as stack:
+        with progress_bar("Measuring") as progress:
+            run = run_measures(
+                inputs,
+                request,
+                processing,
+                long,
+                jobs=jobs,
+                scheduler=scheduler,
+                resume=resume,
+                progress=progress,
+                say=say,
+            )
+            result = stack.enter_context(run)
+        if output is None and sys.stdout.isatty():
+            emit(result.table(), None)
+        else:
+            emit_chunks(result.chunks(), output)
+        if page.wanted:
+            from shakekit.reports.records import record_sections, sections
+
+            parts = sections(result.table()) + record_sections(result.first_records(_DRAWN))
+            page.write_sections("Intensity measures", parts, problems=result.failures)
+    finish(result.failures)

@@ -1,0 +1,191 @@
+"""Finding the channels that belong to one recording.
+
+Channels can only meet if their headers agree on the event, station, sensor, time and state of
+processing. Where that leaves more than one record's worth, folders and names tell them apart.
+Where headers are silent, only names that spell out components bring files together.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import combinations
+
+from shakekit.records.file_names import PAIRS, Mark, marks, parallel, skew
+from shakekit.records.naming import record_name
+from shakekit.records.recipe import Pick, Recipe
+from shakekit.records.roles import assign_roles, conventional_order, plain_direction
+from shakekit.records.sources import natural_order
+
+MAX_SKEW = 5.0
+"""Degrees from a right angle within which horizontals are rotated, as PEER does at Lucerne."""
+
+_SAME_TRIGGER_SECONDS = 30.0
+_RSN = re.compile(r"RSN[ _]?0*(\d+)", re.IGNORECASE)
+_BAND = re.compile(r"([BCDEFHS][GHLN])[ZNE123](\d\d)?")
+_UNMATCHED = "kept apart from other channels of its recording, as they cannot be paired safely"
+
+Group = tuple[Sequence[Pick], tuple[str, ...]]
+
+
+def group_channels(picks: Sequence[Pick]) -> list[Recipe]:
+    """Every channel in exactly one record. Records follow the order of their first channels."""
+    position = {pick: place for place, pick in enumerate(picks)}
+    groups: list[Group] = []
+    for alike in _split(picks, _identity):
+        for cluster in _by_start(alike):
+            groups += _resolve(sorted(cluster, key=position.__getitem__))
+    groups.sort(key=lambda group: position[group[0][0]])
+    shared_files = {
+        pick.source
+        for members, _ in groups
+        for pick in members[:1]
+        if pick.index and not pick.alone
+    }
+    return [_recipe(*group, group[0][0].source in shared_files) for group in groups]
+
+
+def _recipe(members: Sequence[Pick], notes: tuple[str, ...], shares_file: bool) -> Recipe:
+    if len(members) == 1:
+        common, named = {}, plain_direction(members[0], letters=False)
+    else:
+        common = named = common_marks(members)
+    if len({pick.source for pick in members}) > 1:  # whatever order the user typed them in
+        members = sorted(members, key=lambda pick: natural_order(pick.source.file))
+    roles, assumed = assign_roles(conventional_order(members, named), named)
+    return Recipe(record_name(members, common, shares_file), roles, notes + assumed)
+
+
+def common_marks(picks: Sequence[Pick]) -> dict[Pick, Mark]:
+    """The one part in which the names of these files differ, if there is such a part."""
+    return next((named for named in _by_marks(picks) if len(named) == len(picks)), {})
+
+
+def _split(picks: Iterable[Pick], key: Callable[[Pick], Hashable]) -> list[list[Pick]]:
+    parts: defaultdict[Hashable, list[Pick]] = defaultdict(list)
+    for pick in picks:
+        parts[key(pick)].append(pick)
+    return list(parts.values())
+
+
+def _is_identified(pick: Pick) -> bool:
+    """Whether the header names both the place and the occasion."""
+    about = pick.header.metadata
+    return bool(about.station and (about.event or about.event_time or about.start_time))
+
+
+def _identity(pick: Pick) -> Hashable:
+    header, about = pick.header, pick.header.metadata
+    serial, band = _RSN.search(pick.source.file), _BAND.fullmatch(header.label)
+    return (
+        (header.format, about.corrected, about.start_time is None),
+        (about.event, about.event_time, serial and serial[1]),
+        (about.network, about.station, about.sensor, band and band.groups()),
+        None if _is_identified(pick) else pick.source.folder if pick.alone else pick.source,
+    )
+
+
+def _by_start(picks: list[Pick]) -> Iterator[list[Pick]]:
+    timed = [(t.timestamp(), pick) for pick in picks if (t := pick.header.metadata.start_time)]
+    if not timed:
+        yield picks
+        return
+    timed.sort(key=lambda pair: pair[0])
+    first, cluster = timed[0][0], list[Pick]()
+    for start, pick in timed:
+        if start - first > _SAME_TRIGGER_SECONDS:
+            yield cluster
+            first, cluster = start, []
+        cluster.append(pick)
+    yield cluster
+
+
+def _resolve(picks: Sequence[Pick]) -> list[Group]:
+    """The records among channels whose headers agree."""
+    one_file = all(pick.source == picks[0].source for pick in picks)
+    identified = _is_identified(picks[0])
+    if len(picks) == 1 or ((one_file or identified) and _is_one_record(picks, one_file)):
+        return [(picks, ())]
+    for key in (_place, _location, _start):
+        parts = _split(picks, key)
+        # Three location codes may be one sensor's, so they only divide into fuller sets.
+        if len(parts) > 1 and (key is _place or any(len(part) > 1 for part in parts)):
+            return [group for part in parts for group in _resolve(part)]
+    if one_file:
+        return _in_threes(picks)
+    return _by_names(picks, identified)
+
+
+def _place(pick: Pick) -> Hashable:
+    return pick.source.folder if pick.alone else pick.source
+
+
+def _location(pick: Pick) -> Hashable:
+    return pick.header.location
+
+
+def _start(pick: Pick) -> Hashable:
+    start = pick.header.metadata.start_time
+    return start and round(start.timestamp())
+
+
+def _is_one_record(picks: Sequence[Pick], one_file: bool = False) -> bool:
+    if len(picks) > 3 or len(set(map(_location, picks))) not in (1, 3):
+        return False
+    kinds = [pick.header.vertical for pick in picks]
+    if kinds.count(True) > 1 or kinds.count(False) > 2:
+        return False
+    for first, second in combinations([pick.header for pick in picks], 2):
+        if parallel(first.azimuth, second.azimuth):
+            return False
+        if first.label == second.label and not one_file and first.azimuth == second.azimuth:
+            return False
+    return True
+
+
+def _in_threes(picks: Sequence[Pick]) -> list[Group]:
+    """An array's file, whose header does not tell its sensors apart."""
+    threes = [picks[start : start + 3] for start in range(0, len(picks), 3)]
+    for three in threes:
+        kinds = [pick.header.vertical for pick in three]
+        if kinds.count(True) != 1 or len(three) < 3 or not _is_one_record(three, one_file=True):
+            return [([pick], (_UNMATCHED,)) for pick in picks]
+    return [(three, ("the file's channels are taken in threes, in order",)) for three in threes]
+
+
+def _by_names(picks: Sequence[Pick], identified: bool) -> list[Group]:
+    free = dict.fromkeys(picks)
+    groups: list[Group] = []
+    for named in _by_marks(picks):
+        members = list(named)
+        fits = _is_one_record(members, one_file=not identified)
+        if fits and all(pick in free for pick in members) and (identified or _spells_out(named)):
+            groups.append((members, () if identified else ("grouped by the files' names",)))
+            for pick in members:
+                del free[pick]
+    left = list(free)
+    torn = identified and len({pick.header.label for pick in left}) > 1
+    return groups + [([pick], (_UNMATCHED,) if torn else ()) for pick in left]
+
+
+def _by_marks(picks: Sequence[Pick]) -> list[dict[Pick, Mark]]:
+    """Sets of files whose names differ in one part alone, fullest first."""
+    sets: defaultdict[Hashable, dict[Pick, Mark]] = defaultdict(dict)
+    for pick in picks:
+        for mark in marks(pick.source.file, pick.header) if pick.alone else ():
+            sets[mark.rest].setdefault(pick, mark)
+    return sorted((named for named in sets.values() if len(named) > 1), key=len, reverse=True)
+
+
+def _spells_out(named: dict[Pick, Mark]) -> bool:
+    """Whether the names are those of a record's components, rather than of a numbered series."""
+    if any(mark.vertical is None for mark in named.values()):
+        return False
+    level = [mark for mark in named.values() if not mark.vertical]
+    if len(named) - len(level) > 1 or len(level) > 2:
+        return False
+    if len(level) == 1:
+        return True
+    first, second = level
+    if first.azimuth is not None and second.azimuth is not None:
+        return skew(first.azimuth, second.azimuth) <= MAX_SKEW
+    return (first.token, second.token) in PAIRS or (second.token, first.token) in PAIRS

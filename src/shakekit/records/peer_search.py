@@ -1,0 +1,90 @@
+"""The `_SearchResults.csv` of a PEER download: its metadata, and which file is H1."""
+
+import re
+from dataclasses import dataclass
+
+from shakekit.core.errors import InputError
+from shakekit.records.recipe import Recipe
+from shakekit.tables.text import decode
+
+_HEADER = re.compile(r"^\W*Result ID\W+Spectral Ordinate\W+Record Sequence Number.*$", re.I | re.M)
+_END = re.compile(r'^\W*(?:--.*|[A-Z].*)$|^[\s,;"]*\n(?![\s,;"]*\d)', re.I | re.M)
+_RSN = re.compile(r"RSN[ _]?(\d+)", re.IGNORECASE)
+_FILES = ("Horizontal-1 Acc. Filename", "Horizontal-2 Acc. Filename", "Vertical Acc. Filename")
+_TEXTS = {"event": "Earthquake Name", "station": "Station Name", "mechanism": "Mechanism"}
+_NUMBERS = {
+    "mag": "Magnitude",
+    "rrup": "Rrup (km)",
+    "rjb": "Rjb (km)",
+    "vs30": "Vs30 (m/sec)",
+    "year": "Year",
+    "pulse_period": "Tp-Pulse Period (sec)",
+    "peer_scale_factor": "Scale Factor",
+    "usable_period": "Lowest Useable Frequency (Hz)",
+    "rsn": "Record Sequence Number",
+}
+
+
+def is_search_report(data: bytes) -> bool:
+    """Whether these bytes are such a report, whatever it has been renamed to."""
+    head = data[:8192].replace(b"\0", b"")
+    return b"Time Series Search Report" in head or b"record sequence number" in head.lower()
+
+
+@dataclass
+class SearchReport:
+    """Columns for each record, by its sequence number."""
+
+    columns: dict[int, dict[str, object]]
+    files: dict[str, tuple[int, int]]
+    """For a file's name in lower case: its record, and its place among H1, H2 and V."""
+
+    def apply(self, recipe: Recipe) -> None:
+        """Give a record its row, if it has one, and PEER's order of the horizontals."""
+        listed = {
+            role: self.files.get(pick.source.file.casefold().removesuffix(".gz"))
+            for role, pick in recipe.picks.items()
+        }
+        rsn = next((entry[0] for entry in listed.values() if entry), None)
+        if rsn is None and (serial := _RSN.search(recipe.first.source.file)):
+            rsn = int(serial[1])
+        if rsn not in self.columns:
+            return
+        recipe.extra = self.columns[rsn] | dict(recipe.extra)
+        if not recipe.declared and (listed.get("H1"), listed.get("H2")) == ((rsn, 1), (rsn, 0)):
+            recipe.picks["H1"], recipe.picks["H2"] = recipe.picks["H2"], recipe.picks["H1"]
+
+
+def read_search_report(data: bytes, name: str) -> SearchReport:
+    """The table of metadata, which stands between the search criteria and the spectra."""
+    from shakekit.tables.reading import parse_table
+
+    text = decode(data, name)
+    if not (header := _HEADER.search(text)):
+        raise InputError(f"{name}: no table of PEER metadata was found in it.")
+    end = _END.search(text, header.end())
+    block = text[header.start() : end.start() if end else None]
+    block = re.sub(r'(?<=[,;\t]) +(?=")', "", block)  # a quote counts only at a cell's start
+    blank = "\n" * text.count("\n", 0, header.start())  # so that errors name the right line
+    table = parse_table((blank + block).encode(), name, expect=_FILES)
+    rows: list[dict[str, object]] = [{} for _ in range(len(table))]
+    for key, title in _TEXTS.items():
+        if column := table.find(title):
+            for row, cell in zip(rows, table.texts(column), strict=True):
+                if cell := cell.strip('" ').replace("_ ", ", "):  # PEER's stand-in for a comma
+                    row[key] = cell
+    for key, title in _NUMBERS.items():
+        if column := table.find(title):
+            for row, value in zip(rows, table.numbers(column).tolist(), strict=True):
+                if key == "usable_period" and value > 0:
+                    row[key] = 1 / value
+                elif key != "usable_period" and value >= 0:  # -999 is unknown
+                    row[key] = int(value) if key in ("rsn", "year") else value
+    numbers = [int(rsn) for rsn in table.numbers(table.require(_NUMBERS["rsn"]), required=True)]
+    files = {
+        re.split(r"[\\/]", file)[-1].casefold(): (rsn, place)
+        for place, title in enumerate(_FILES)
+        if (column := table.find(title))
+        for rsn, file in zip(numbers, table.texts(column), strict=True)
+    }
+    return SearchReport(dict(zip(numbers, rows, strict=True)), files)
