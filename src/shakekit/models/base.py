@@ -39,6 +39,8 @@ class Model:
     """The regions that it covers, besides 'global' and 'california'."""
     variants: tuple[str, ...] = ()
     """Its published fits, the default first. `equations` sees one at a time."""
+    choices: Mapping[str, Sequence[str]] = {}
+    """The words that a text input may take, where they are not those of `inputs.CHOICES`."""
     verification: str
     notes: str = ""
     has_sigma: bool = True
@@ -48,6 +50,14 @@ class Model:
     """Inputs that the user fixed along with the name, as in 'BSSA14(region=japan)'."""
     given_sigma: float | None = None
     """A total deviation from the user, as in 'Zagros(sigma=0.6)', in place of the model's own."""
+
+    @property
+    def source(self) -> str:
+        """The text from which `registry.get_model` makes this model."""
+        return self.name
+
+    def component_of(self, im: IM) -> str:
+        return self.component
 
     def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
         """The motion for some tabulated measures, in arrays that broadcast to (row, scenario)."""

@@ -7,9 +7,10 @@ import numpy as np
 
 from shakekit.core.arrays import Floats
 from shakekit.core.errors import unknown
-from shakekit.models.estimation import Estimates, fill
+from shakekit.models.estimation import Estimates
 from shakekit.models.inputs import CHOICES, DISTANCES, describe
 from shakekit.models.scenario import UNKNOWN, Scenario
+from shakekit.tables.numerals import is_number
 
 if TYPE_CHECKING:
     from shakekit.models.base import Model
@@ -32,11 +33,9 @@ def estimate_inputs(model: "Model", scenario: Scenario) -> Scenario:
     for name in model.inputs:
         gaps = np.isnan(given.get(name))
         if gaps.any():
-            done.values[name] = fill(
-                given.get(name), lambda: _estimate(model, done, estimates, name)
-            )
-            filled = gaps & ~np.isnan(done.values[name])
-            if describe(name).neutral is None and filled.any():
+            values = np.where(gaps, _estimate(model, done, estimates, name), given.get(name))
+            done.values[name], filled = values, gaps & ~np.isnan(values)
+            if describe(name).neutral is None and name not in model.optional and filled.any():
                 done.estimated[name] = filled
     return done
 
@@ -52,12 +51,15 @@ def require_inputs(model: "Model", scenario: Scenario) -> None:
 def _estimate(model: "Model", done: Scenario, estimates: Estimates, name: str) -> Floats:
     if name in model.optional:
         return estimates.known_rake if name == "rake" else UNKNOWN
+    if name in model.choices:
+        return UNKNOWN
     if name in ("z1pt0", "z2pt5"):
         return model.basin_depth(name, done) if "vs30" in done.values else UNKNOWN
     if name in Estimates.NAMES:
         values: Floats = getattr(estimates, name)
         return _recode(done, name, CHOICES[name], values) if name in CHOICES else values
-    default = model.variants[0] if name == "variant" else _ASSUMED.get(name, describe(name).neutral)
+    assumed = _ASSUMED | {"variant": next(iter(model.variants), None)}
+    default = assumed.get(name, describe(name).neutral)
     if isinstance(default, str):
         return _recode(done, name, (default,), np.zeros(1))
     return UNKNOWN if default is None else np.array([default])
@@ -71,12 +73,21 @@ def _recode(done: Scenario, name: str, words: tuple[str, ...], positions: Floats
 
 
 def _check_choices(model: "Model", scenario: Scenario) -> None:
-    used = {*model.inputs, *(("mechanism",) if np.isnan(scenario.get("rake")).any() else ())}
+    used = set(model.inputs)
+    if "rake" in used and np.isnan(scenario.get("rake")).any():
+        used.add("mechanism")
+    words = {**CHOICES, "variant": model.variants, **model.choices}
+    for name in model.choices.keys() - scenario.labels.keys():
+        if (numeric := ~np.isnan(scenario.get(name))).any():
+            raise scenario.refuse(numeric, name, f"choose from: {', '.join(words[name])}.")
     for name, labels in scenario.labels.items():
-        if name in used:
-            known = model.variants if name == "variant" else CHOICES[name]
-            codes = scenario.values[name]
-            wrong = ~np.isnan(codes) & ~scenario.among(name, *known)
-            if wrong.any():
-                word = labels[int(codes[np.argmax(wrong)])]
-                raise scenario.refuse(wrong, name, f"{model.name}: {unknown(name, word, known)}")
+        if name not in used:
+            continue
+        known = words.get(name) or [label for label in labels if is_number(label)]
+        codes = scenario.values[name]
+        wrong = ~np.isnan(codes) & ~scenario.among(name, *known)
+        if wrong.any():
+            word = labels[int(codes[np.argmax(wrong)])]
+            if name not in words:
+                raise scenario.refuse(wrong, name, f"{word[:40]!r} is not a number.")
+            raise scenario.refuse(wrong, name, f"for {model.name}, {unknown(name, word, known)}")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from shakekit.core.arrays import Bools, Floats, Ints
 from shakekit.core.errors import InputError, UsageError
-from shakekit.models.inputs import Input, describe, squeeze, standard_choice
+from shakekit.models.inputs import INPUTS, Input, describe, squeeze, standard_choice
 
 UNKNOWN: Floats = np.array([np.nan])
 _FLAGS = {"true": 1.0, "yes": 1.0, "measured": 1.0, "false": 0.0, "no": 0.0, "inferred": 0.0}
@@ -26,7 +26,7 @@ class Scenario:
     ----------
     inputs
         Numbers, words or arrays by name, in the units of `inputs.INPUTS`. They broadcast, and are
-        then flattened. A name outside that vocabulary is a number for a model file.
+        then flattened. A name outside that vocabulary is for a model file.
     place
         Names the scenario at a position, for messages.
     """
@@ -49,7 +49,7 @@ class Scenario:
         for name, array in arrays.items():
             flat = (array if array.size == 1 else np.broadcast_to(array, shape)).reshape(-1)
             item = describe(name)
-            if item.kind == "choice":
+            if item.kind == "choice" or (name not in INPUTS and _has_words(flat)):
                 self.values[name], self.labels[name] = _encode(name, flat)
             else:
                 self.values[name] = self._checked(item, self._numbers(item, flat))
@@ -158,6 +158,14 @@ def _array(value: Any) -> np.ndarray:
     if isinstance(value, list | tuple) and any(isinstance(item, str) for item in value):
         return np.array(value, dtype=object)  # or numpy would turn a NaN among words into 'nan'
     return np.asarray(value)
+
+
+def _has_words(values: np.ndarray) -> bool:
+    try:
+        values.astype(float, copy=False)
+    except (TypeError, ValueError):
+        return True
+    return False
 
 
 def _encode(name: str, words: np.ndarray) -> tuple[Floats, tuple[str, ...]]:

@@ -1,5 +1,6 @@
 """Weighted models, and which of them serve each measure."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -29,7 +30,7 @@ def parse_models(choice: ModelChoice, *, folder: Path | None = None) -> tuple[li
     """
     pairs: list[tuple[ModelSource, float | None]]
     if isinstance(choice, Mapping):
-        pairs = list(choice.items())
+        pairs = [(source, _number(source, weight)) for source, weight in choice.items()]
     elif isinstance(choice, str):
         pairs = [_split_weight(name) for name in split_names(choice)]
     else:
@@ -54,6 +55,13 @@ def parse_models(choice: ModelChoice, *, folder: Path | None = None) -> tuple[li
     return [Branch(model, w / total) for model, w in zip(models, weights, strict=True)], True
 
 
+def _number(source: ModelSource, weight: float) -> float:
+    try:
+        return float(weight)
+    except (TypeError, ValueError):
+        raise UsageError(f"the weight of {source} must be a number, not {weight!r}.") from None
+
+
 def _split_weight(source: ModelSource) -> tuple[ModelSource, float | None]:
     if not isinstance(source, str):
         return source, None
@@ -66,7 +74,9 @@ def _split_weight(source: ModelSource) -> tuple[ModelSource, float | None]:
 
 def warn_of_mixed_components(models: Iterable[Model], subject: str) -> None:
     """Say so when models of different horizontal components are combined as they stand."""
-    components = {model.name: model.component for model in models}
+    family = parse_family(subject)
+    im = IM(family.name) if family else parse_im(subject)
+    components = {model.name: model.component_of(im) for model in models}
     if len(set(components.values())) > 1:
         listed = ", ".join(f"{name} {component}" for name, component in components.items())
         warn(f"the models of {subject} predict different components ({listed}). None is converted.")
@@ -86,6 +96,10 @@ class ModelSet:
             except UsageError as error:
                 raise UsageError(f"{key}: {error}") from None
             warn_of_mixed_components((branch.model for branch in branches), name)
+        sources: dict[str, str] = {}
+        for model, _ in itertools.chain(*self.branches.values()):
+            if sources.setdefault(model.name, model.source) != model.source:
+                raise UsageError(f"two models are named {model.name}. Change `name` in one file.")
 
     def serves(self, im: IM) -> bool:
         return self._key(im) is not None

@@ -30,6 +30,9 @@ class CB08(Model):
     notes = "Its CAV is that of CB10, for the geometric mean as recorded."
     needs_pga = True
 
+    def component_of(self, im: IM) -> str:
+        return "GM" if im.family == "CAV" else self.component
+
     def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
         return cb08_form(self.coefficients(rows, s), s)
 

@@ -1,10 +1,9 @@
 """Kramer and Mitchell (2006): CAV5."""
 
-import numpy as np
 
 from shakekit.core.ims import IM
 from shakekit.models.base import Model
-from shakekit.models.gmm.terms import ln_distance
+from shakekit.models.gmm.terms import ln_distance, ln_positive
 from shakekit.models.motion import ABSENT, Motion, converted
 from shakekit.models.scenario import Scenario
 
@@ -26,7 +25,7 @@ class KM06(Model):
         ln_median = c.weigh(
             c1=1,
             c2=s.mag - 6,
-            c3=np.log(s.mag / 6),
+            c3=ln_positive(s.mag / 6),
             f1=s.among("mechanism", "normal"),
             f2=s.among("mechanism", "reverse", "reverse-oblique"),
         ) + c.c4 * ln_distance(s.rrup, c.h)

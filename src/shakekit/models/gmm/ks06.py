@@ -1,10 +1,9 @@
 """Kempton and Stewart (2006): significant duration, the base model."""
 
-import numpy as np
 
 from shakekit.core.ims import IM
 from shakekit.models.base import Model
-from shakekit.models.gmm.terms import source_duration
+from shakekit.models.gmm.terms import ln_positive, source_duration
 from shakekit.models.motion import Motion
 from shakekit.models.scenario import Scenario
 
@@ -25,4 +24,4 @@ class KS06(Model):
         c = self.coefficients(rows, s)
         source = source_duration(s.mag, c.weigh(b1=1, b2=s.mag - 6))
         median = source + c.weigh(c2=s.rrup, c4=1, c5=s.vs30)
-        return Motion(np.log(np.where(median > 0, median, np.nan)), c.sigma, c.tau, c.phi)
+        return Motion(ln_positive(median), c.sigma, c.tau, c.phi)

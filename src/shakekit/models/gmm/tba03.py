@@ -4,7 +4,7 @@ import numpy as np
 
 from shakekit.core.ims import IM
 from shakekit.models.base import Model
-from shakekit.models.gmm.terms import between, excess, ln_distance
+from shakekit.models.gmm.terms import between, excess, ln_distance, ln_positive
 from shakekit.models.motion import Motion, partitioned
 from shakekit.models.scenario import Scenario
 
@@ -28,7 +28,7 @@ class TBA03(Model):
         ln_median = c.weigh(
             c1=1,
             c2=dm,
-            c3=np.log(s.mag / 6),
+            c3=ln_positive(s.mag / 6),
             s11=class_c,
             s12=class_c * dm,
             s21=class_d,

@@ -22,6 +22,11 @@ def ln_distance(distance: Floats, depth: Floats | float) -> Floats:
     return 0.5 * np.log(distance**2 + depth**2)
 
 
+def ln_positive(x: Floats) -> Floats:
+    """NaN where the logarithm does not exist, which marks a scenario as having no value."""
+    return np.log(np.where(x > 0, x, np.nan))
+
+
 def cos_dip(dip: Floats) -> Floats:
     """Exactly 0 for a vertical fault."""
     return np.sin(np.radians(90 - dip))
