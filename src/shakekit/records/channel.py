@@ -72,10 +72,10 @@ _HORIZONTAL = re.compile(
 _COMPASS = {
     name: azimuth
     for azimuth, names in (
-        (0.0, "N NS NOR NORTH NORTHSOUTH"),
-        (90.0, "E EW EO EAS EAST EASTWEST"),
-        (180.0, "S SN SOU SOUTH"),
-        (270.0, "W WE OE WES WEST"),
+        (0.0, "N NS SN NOR NORTH NORTHSOUTH"),
+        (90.0, "E EW WE EO OE EAS EAST EASTWEST"),
+        (180.0, "S SOU SOUTH"),
+        (270.0, "W WES WEST"),
     )
     for name in names.split()
 }

@@ -49,7 +49,13 @@ def required(source: Source, value: float | None, what: str, position: int | Non
 
 def sample_count(source: Source, value: float | None, position: int | None = None) -> int:
     """The number of samples that a header states."""
-    return round(required(source, value, "number of samples", position))
+    return round(min(required(source, value, "number of samples", position), 1e18))
+
+
+def pass_band(line: str | None) -> tuple[float | None, float | None]:
+    """The filter corners in '.30 and 40.00', or the inner ends of ramps in '.1-.25 and 23-25'."""
+    match = re.search(r"(\d*\.\d+) *(?:hz)? +and +(\d*\.?\d+)", line or "", re.I)
+    return (float(match[1]), float(match[2])) if match else (None, None)
 
 
 class KeyedHeader:

@@ -89,7 +89,7 @@ def _dialect(source: Source, start: int, lines: Sequence[str]) -> tuple[str, str
     for delimiter in ";|":
         if delimiter in text:
             return delimiter, point
-    if "," in text and (point == "." or re.search(r",(?!\d)|,[^\s,]*,", text)):
+    if "," in text and (point == "." or re.search(r",(?!\d)|,[^\s,]*,", text) or _counted(lines)):
         if point == "," and re.search(r",0\d", text):
             raise source.error(
                 "commas stand both between and inside the numbers. "
@@ -102,14 +102,28 @@ def _dialect(source: Source, start: int, lines: Sequence[str]) -> tuple[str, str
     return "\t" if tabbed else "", point
 
 
+def _counted(lines: Sequence[str]) -> bool:
+    """Whether lines such as '10,5' and '20,7' are two columns, since the first keeps rising."""
+    rows = [re.fullmatch(r" *(\d{1,15}),\d+", line) for line in lines]
+    firsts = [int(row[1]) for row in rows if row]
+    return len(firsts) == len(lines) > 2 and all(a < b for a, b in pairwise(firsts))
+
+
 def named_channels(
-    grid: Grid, labels: Sequence[str], unit: str | None, dt: float, metadata: Metadata
+    grid: Grid,
+    labels: Sequence[str],
+    unit: str | None,
+    dt: float,
+    metadata: Metadata,
+    count: int | None = None,
 ) -> Iterator[Entry]:
-    """A channel for each column."""
+    """A channel for each column, of `count` samples if the header says."""
     if grid.columns != len(labels):
         raise grid.error(f"expected {len(labels)} columns, but there are {grid.columns}.", 0)
 
     def load(index: int) -> Samples:
+        if count is not None and len(grid.rows) != count:
+            raise numbers.wrong_count(grid.source, count, len(grid.rows))
         return Samples(grid.column(index), unit, dt)
 
     for index, label in enumerate(labels):

@@ -1,5 +1,6 @@
 """Blocks of samples: a stream of values with a stated count, or rows of columns."""
 
+import math
 import re
 from itertools import islice, pairwise
 
@@ -15,6 +16,7 @@ NUMBER_LINE = rb"[-+\"]?+[.,]?+\d[-+.,;\"\ded \t\r]*+$"
 
 _TOKEN = re.compile(rb"([-+]?\d*+[.,]?\d*+)(?:[ed]([-+ ]?\d+)|(-\d{3})(?![\d.,]))?", re.I)
 _FOOTER = re.compile(rb"(?:\s*+(?:[*#%=/-]++[ \t&]*+|(?=end))[a-z][^\n]*+)*+[\s*=/&-]*+", re.I)
+_HEADER_CELL = re.compile(rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d\d?)?|\*+")
 _FILLED_LINE = re.compile(rb"^[ \t,;|\"]*+[^\s,;|\"#%]", re.M)
 
 
@@ -39,6 +41,54 @@ def parse_numbers(
     return values, count, stop
 
 
+def samples_start(source: Source, start: int = 0) -> int:
+    """The first line of numbers after a header of text. A line of NaN counts, to be refused."""
+    return source.require(
+        NUMBER_LINE + rb"|[-+.\de \t]*(?:nan|inf)\b", "the block of samples", start
+    )
+
+
+def header_numbers(source: Source, start: int, count: int, width: int) -> tuple[list[float], int]:
+    """`count` numbers of a header, in fields of `width` or apart, and where the next line starts."""
+    values: list[float] = []
+    position = start
+    while len(values) < count:
+        if position >= len(source.data) or position > start + 65536:
+            raise source.error("the file is cut short inside its header.", position)
+        end = source.next_line(position)
+        line = source.data[position : min(end, position + 400)].replace(b",", b".")
+        for cells in (line.split(), split_fields(line, width, b" ").split()):
+            if all(len(cell) <= width and _HEADER_CELL.fullmatch(cell) for cell in cells):
+                values += [math.nan if b"*" in cell else float(cell) for cell in cells]
+                break
+        else:
+            raise source.error("expected the numbers of the header.", position)
+        position = end
+    if len(values) != count:
+        raise source.error(f"expected {count} numbers in the header, not {len(values)}.", start)
+    return values, position
+
+
+def read_fortran(source: Source, start: int, end: int | None, count: int, line: str) -> Floats:
+    """A block in the format that `line` announces, such as (8F10.5) or (10I8)."""
+    values = read_block(source, start, end, count, width=field_width(line))
+    decimals = re.search(r"\d[FE]\d\d?\.(\d\d?) *\)", line, re.I)
+    if decimals and not re.search(rb"[.,]", source.data[start : start + 400]):
+        values /= 10.0 ** int(decimals[1])  # the point is implied
+    return values
+
+
+def field_width(line: str) -> int:
+    """The width in a Fortran format, or zero."""
+    match = re.search(r"[\d(P,][FEGDI](\d\d?)(?:\.\d+)? *(?:\)|$)", line, re.I)
+    return int(match[1]) if match else 0
+
+
+def decimal_mark(sample: bytes) -> str:
+    """A comma, where numbers that stand apart have commas and no points."""
+    return "," if b"," in sample and b"." not in sample else "."
+
+
 def check_count(source: Source, count: int, position: int | None = None) -> None:
     """Refuse a count that no channel can have, before anything is allocated for it."""
     if count > MAX_SAMPLES:
@@ -55,10 +105,10 @@ def read_block(
     wanted = count * each
     size = max(0, min(wanted, (end - start) // 2 + 1))
     sample = source.data[start : min(end, start + 400)]
-    point = "," if b"," in sample and b"." not in sample else "."
+    point = decimal_mark(sample)
     text: bytes | memoryview = memoryview(source.data)[start:end]
     values, found, stop = parse_numbers(text, size, point=point)
-    if found != wanted and (width := width or _field_width(sample)):
+    if found != wanted and (width := width or _point_spacing(sample)):
         spaced = split_fields(source.data[start:end], width, b" ")
         again = parse_numbers(spaced, size, point=point)
         if again[1] == wanted or (stop < len(text) and again[2] == len(spaced)):
@@ -128,7 +178,7 @@ def split_fields(text: bytes, width: int, separator: bytes) -> bytes:
     return b"\n".join(lines)
 
 
-def _field_width(sample: bytes) -> int:
+def _point_spacing(sample: bytes) -> int:
     """The distance between the decimal points of the first line, if it is always the same."""
     points = [match.start() for match in re.finditer(rb"\.", sample.strip().partition(b"\n")[0])]
     gaps = {after - before for before, after in pairwise(points)}

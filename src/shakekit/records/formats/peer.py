@@ -46,11 +46,11 @@ def _parse(source: Source) -> Iterator[Entry]:
             return Samples(values, unit, dt)
         return Samples(values, "g", dt, ("the header names no unit; AT2 files are in g",))
 
-    label, metadata = _described(header, line)
+    label, metadata = described(header, line)
     yield Entry(load, label, direction(label), metadata)
 
 
-def _described(header: str, count_line: str) -> tuple[str, Metadata]:
+def described(header: str, count_line: str) -> tuple[str, Metadata]:
     """The component and the recording, from the line 'event, date, station, component'."""
     lines = [line.strip(' \t",;') for line in header.split("\n") if line.strip(' \t",;')]
     title = lines[-2] if len(lines) >= 2 else ""

@@ -23,7 +23,23 @@ __all__ = ["NotARecord", "ReadOptions", "list_formats", "parse_file", "scan_file
 # Each module has a tuple FORMATS. No two detectors claim the same file.
 _MODULES = (
     "peer",
+    "cosmos",
+    "csmip",
+    "smc",
+    "nied",
     "jma",
+    "esm",
+    "itaca",
+    "afad",
+    "geonet",
+    "bhrc",
+    "usc",
+    "cwb",
+    "asa",
+    "csmnc",
+    "counted",
+    "seed",
+    "asdf",
 )
 
 

@@ -86,6 +86,12 @@ class Source:
             raise self.error(f"{what} is missing: the file is cut short or damaged.", start or None)
         return position
 
+    def seek(self, pattern: bytes, start: int, end: int | None = None) -> int | None:
+        """Like `find`, for a line that lies beyond a block of samples."""
+        line = re.compile(rb"\n[ \t]*+(?i:" + pattern + rb")")
+        match = line.search(self.data, max(start - 1, 0), len(self.data) if end is None else end)
+        return match.start() + 1 if match else None
+
     def next_line(self, position: int, count: int = 1) -> int:
         """The start of the line that lies `count` lines on, or the end of the file."""
         for _ in range(count):

@@ -63,7 +63,7 @@ def _rounding(times: Floats, dt: float) -> float:
     return 0.0
 
 
-def digitised(source: Source, pairs: Floats, unit: str, position: int) -> Samples:
+def digitised(source: Source, pairs: Floats, unit: str | None, position: int) -> Samples:
     """Pairs of time and value, joined by straight lines and resampled if the steps are uneven."""
     times, values = pairs[0::2], pairs[1::2]
     if len(times) < 2 or not np.abs(pairs).max() < 1e15:

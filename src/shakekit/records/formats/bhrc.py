@@ -1,0 +1,76 @@
+"""Volume 1 of Iran's strong-motion network: components L, V and T, in g/10."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from shakekit.records.channel import Metadata, direction
+from shakekit.records.formats import fields
+from shakekit.records.formats.base import Entry, Format, Head, Samples
+from shakekit.records.formats.source import Source
+from shakekit.records.formats.volumes import Section, sections
+
+_TITLE = re.compile(r"\* *vol\dds +file")
+
+
+def _detect(head: Head) -> object:
+    return _TITLE.search(head.text)
+
+
+def _parse(source: Source) -> Iterator[Entry]:
+    if source.find(rb"\* *vol1") is None:
+        raise source.error("of BHRC's files only volume 1 (V1) can be read.")
+    for section in sections(source):
+        label = section.item(r"^ *COMP +(\S+)") or ""
+        vertical, azimuth = direction(label.rstrip("0123456789"))
+        if vertical is False and azimuth is None:
+            azimuth = fields.number(section.item(rf"Azimuth.*?\b{label[0]} *(\d+)"))
+        yield Entry(partial(_samples, section), label, (vertical, azimuth), _metadata(section))
+
+
+def _samples(section: Section) -> Samples:
+    source = section.source
+    reals = source.text(section.after_lines(7), section.after_lines(9)).split()
+    rate = fields.number(reals[6]) if len(reals) > 6 else None
+    duration = fields.number_after("DURATION", section.header)
+    if not rate:  # digitised film, which has the column of times that the header speaks of
+        return section.digitised()
+    if duration and abs(section.count / rate - duration) > 0.01 * duration:
+        raise source.error(
+            f"{section.count} samples at {rate:g} a second do not last the header's {duration:g} s.",
+            section.start,
+        )
+    return section.evenly_spaced(1 / rate)
+
+
+def _metadata(section: Section) -> Metadata:
+    epicentre = section.item(r"^ *Epicenter(.*)") or ""
+    event_lat, event_lon = fields.coordinates(epicentre)
+    station_lat, station_lon = fields.coordinates(section.item(r"\bStation(.*)"))
+    mag, mag_type = fields.magnitude(fields.text_of(r"(\bmb.*)", epicentre))
+    name = section.item(r"^(.*?) *\bStation\b")
+    return Metadata(
+        event_time=fields.moment(section.item(r"Origin Time *:(.*)")),
+        mag=mag,
+        mag_type=mag_type,
+        event_lon=event_lon,
+        event_lat=event_lat,
+        hypo_depth=fields.number_after("FD", epicentre),
+        network="BHRC",
+        station=name,
+        station_name=name,
+        station_lon=station_lon,
+        station_lat=station_lat,
+        corrected=False,
+    )
+
+
+FORMATS = (
+    Format(
+        "bhrc",
+        "BHRC volume 1, Iran",
+        "Road, Housing and Urban Development Research Center, Iran",
+        _detect,
+        _parse,
+    ),
+)

@@ -1,0 +1,86 @@
+"""CSMIP volumes 1 (uncorrected) and 2 (corrected), and RENADIC's files in the layout of volume 1."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from shakekit.records.channel import Metadata, direction
+from shakekit.records.formats import fields
+from shakekit.records.formats.base import Entry, Format, Head, Samples
+from shakekit.records.formats.source import Source
+from shakekit.records.formats.volumes import Section, sections
+
+_CHANNEL = re.compile(r"\n *chan +\d+ *:")
+_CORRECTED = re.compile(r"\n *corrected accelerogram")
+_SPECTRA = r"response and fourier|response spectra"
+
+
+def _kind(head: Head) -> str:
+    if "corrected accelerogram" not in head.text[:500] or not _CHANNEL.search(head.text):
+        return ""
+    if _CORRECTED.search(head.text, 0, 500):
+        return "csmip-v2"
+    return "renadic" if re.search("renadic|universidad de chile", head.text) else "csmip-v1"
+
+
+def _parse(source: Source) -> Iterator[Entry]:
+    if source.find(_SPECTRA.encode(), 0, 500) is not None:
+        raise source.not_acceleration("spectra")
+    for section in sections(source):
+        name = section.item(r"^ *(chan +\d+ *: *\S+(?: +deg)?)") or ""
+        way = direction(name.partition(":")[2].replace("NZ", "NS"))  # a slip in RENADIC's files
+        yield Entry(partial(_samples, section), " ".join(name.split()), way, _metadata(section))
+
+
+def _samples(section: Section) -> Samples:
+    if (samples := section.announced()) is not None:
+        return samples
+    if _is_corrected(section):
+        raise section.source.error("the block of acceleration is missing.", section.start)
+    if rate := fields.number(section.item(r"at +([\d.]+) +samples/sec")):
+        return section.evenly_spaced(1 / rate)
+    return section.digitised()
+
+
+def _is_corrected(section: Section) -> bool:
+    return bool(section.item(r"^ *(corrected) accelerogram"))
+
+
+def _metadata(section: Section) -> Metadata:
+    hypocentre = section.item(r"^ *hypocenter(.*)") or ""
+    event_lat, event_lon = fields.coordinates(hypocentre)
+    station_lat, station_lon = fields.coordinates(section.item(r"^ *station no\.(.*)"))
+    mag, mag_type = fields.magnitude(fields.text_of(r"(\bm[a-z]? *[=:].*)", hypocentre))
+    highpass, lowpass = fields.pass_band(section.item(r"filtered with(.*)"))
+    event = section.item(r"^ *uncorrected accelerogram.*\n+(?!rc?e?c?o?rd of)(.+?)(?:  |$)")
+    name = section.item(r"^ *station no\..*\n+(?!chan)(.+?)(?:  |$)")
+    return Metadata(
+        event=event,
+        event_time=fields.moment(section.item(r"\(origin[^:\n]*:(.*)"), zone=None),
+        mag=mag,
+        mag_type=mag_type,
+        event_lon=event_lon,
+        event_lat=event_lat,
+        hypo_depth=fields.number_after(r"\bH *=", hypocentre),
+        station=section.item(r"^ *station no\. {0,3}(\w+)(?: |$)") or name,
+        station_name=name,
+        station_lon=station_lon,
+        station_lat=station_lat,
+        sensor=section.item(r"^ *chan +\d+ *:.*location:(.*)"),
+        start_time=fields.moment(section.item(r"(?:start|trigger) time:(.*)"), zone=None),
+        highpass=highpass,
+        lowpass=lowpass,
+        corrected=_is_corrected(section),
+    )
+
+
+def _format(name: str, description: str, citation: str) -> Format:
+    return Format(name, description, citation, lambda head: _kind(head) == name, _parse)
+
+
+_CGS = "California Strong Motion Instrumentation Program, California Geological Survey"
+FORMATS = (
+    _format("csmip-v1", "CSMIP volume 1: uncorrected, digital or from film", _CGS),
+    _format("csmip-v2", "CSMIP volume 2: corrected", _CGS),
+    _format("renadic", "RENADIC volume 1, Chile", "RENADIC, Universidad de Chile"),
+)

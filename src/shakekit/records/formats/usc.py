@@ -1,0 +1,53 @@
+"""Volume I of the University of Southern California's network: digitised film."""
+
+import re
+from collections.abc import Iterator
+
+from shakekit.records.channel import Metadata, direction
+from shakekit.records.formats import fields
+from shakekit.records.formats.base import Entry, Format, Head
+from shakekit.records.formats.source import Source
+from shakekit.records.formats.volumes import sections
+
+_TITLE = rb"file +\d+ +of"
+
+
+def _detect(head: Head) -> bool:
+    return "accelerogram data of volume" in head.text
+
+
+def _parse(source: Source) -> Iterator[Entry]:
+    if source.find(_TITLE + rb" +uncorrected") is None:
+        raise source.error("of USC's files only volume I (uncorrected) can be read.")
+    for section in sections(source, _TITLE):
+        # Each line ends in its own length.
+        header = re.sub(r"(?m) {2,}\d\d?$", "", section.header)
+        event = fields.text_of(r"of volume.*\n+(.*)", header)
+        station = fields.text_of(r"^ *station(.*)", header) or ""
+        event_lat, event_lon = fields.coordinates(fields.text_of(r"^ *epicenter(.*)", header))
+        station_lat, station_lon = fields.coordinates(station)
+        metadata = Metadata(
+            event=event,
+            event_time=fields.moment(fields.text_of(r"of volume.*\n+.*\n+(.*)", header), zone=None),
+            event_lon=event_lon,
+            event_lat=event_lat,
+            network="USC",
+            station=fields.text_of(r"(\d+)", station),
+            station_name=fields.text_of(r"^ *station.*\n+(?!comp )(.*)", header),
+            station_lon=station_lon,
+            station_lat=station_lat,
+            corrected=False,
+        )
+        label = fields.text_of(r"^ *comp +(\S+)", header) or ""
+        yield Entry(section.digitised, label, direction(label), metadata)
+
+
+FORMATS = (
+    Format(
+        "usc",
+        "USC volume I: digitised film",
+        "University of Southern California strong-motion network",
+        _detect,
+        _parse,
+    ),
+)
