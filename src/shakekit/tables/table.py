@@ -50,7 +50,7 @@ class Table:
         name: str,
         names: Sequence[str],
         columns: Sequence["str | pd.Series[Any]"],
-        lines: Sequence[int],
+        lines: Sequence[int | str],
         *,
         row_word: str = "line",
         guarded: bool = False,

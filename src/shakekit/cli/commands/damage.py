@@ -1,0 +1,81 @@
+"""`shakekit damage`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shakekit.cli.options import Jobs, Output, Report
+from shakekit.cli.record_options import Dt, Manifest, Paths, Together, Unit
+
+Pne = Annotated[
+    str,
+    typer.Option(
+        metavar="P",
+        help="Probability that CAV_DP stays below a threshold although damage begins, "
+        "or 'epri' for thresholds as cautious as 0.16 g*s.",
+    ),
+]
+
+
+def command(
+    paths: Paths = None,
+    together: Together = False,
+    obe_spectrum: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="The plant's 5%-damped design spectra: frequency [Hz] or period [s], "
+            "horizontal [g] and vertical [g].",
+        ),
+    ] = None,
+    no_psv: Annotated[
+        bool, typer.Option("--no-psv", help="Leave out the PSV check, as EPRI's test does.")
+    ] = False,
+    pne: Pne = "0.05",
+    manifest: Manifest = None,
+    unit: Unit = None,
+    dt: Dt = None,
+    jobs: Jobs = None,
+    output: Output = None,
+    report: Report = None,
+) -> None:
+    """Screen records: OBE exceedance, CAV_DP, intensity and the onset of damage.
+
+    The verdict is exceeded, not exceeded or undetermined. This is a screening aid: it does not
+    show compliance with any regulation.
+    """
+    from shakekit.cli.output import emit
+    from shakekit.cli.progress import finish, progress_bar
+    from shakekit.cli.reporting import reporting
+    from shakekit.records.inputs import Inputs
+    from shakekit.tables.writing import check_output
+    from shakekit.workflows.screening import screen_inputs
+
+    check_output(output, [*(paths or ()), manifest, obe_spectrum])
+    inputs = Inputs(paths, together=together, manifest=manifest, unit=unit, dt=dt, output=output)
+    failures: list[str] = []
+    given = {
+        "Records": paths,
+        "Manifest": manifest,
+        "Unit given": unit,
+        "Time step given (s)": dt,
+        "Design spectrum": obe_spectrum or "none",
+        "PSV check": "left out" if no_psv else "applied",
+        "Probability of non-exceedance": pne,
+    }
+    with reporting(report, given) as page:
+        with progress_bar("Screening") as progress:
+            table = screen_inputs(
+                inputs,
+                failures,
+                obe_spectrum=obe_spectrum,
+                psv_check=not no_psv,
+                pne=pne,
+                jobs=jobs,
+                progress=progress,
+            )
+        if len(table):
+            emit(table, output)
+            page.write(table, problems=failures)
+    finish(failures)

@@ -1,0 +1,152 @@
+"""Values of CAV_DP below which damage is not expected (Campbell and Bozorgnia, Tables 4.1-4.3)."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from shakekit.core.errors import UsageError, warn
+from shakekit.damage.levels import LEVELS
+from shakekit.measures.obe import CAV_LIMIT
+from shakekit.tables.reading import parse_table
+
+DEFAULT_PNE = 0.05
+EPRI = "epri"
+"""In place of a probability: as cautious as 0.16 g*s is where there is no resistant design."""
+
+# The least intensity that was fitted, the greatest that the paper uses, and the end of the scale.
+_RANGES = {"JMA": (4.5, 7.0, 8.0), "MMI": (5.5, 10.5, 12.5)}
+_CASE = ["design", "intensity", "jma_class"]
+_SPREADS = {
+    "median_gs": "median_std_gs",
+    "threshold_gs": "threshold_std_gs",
+    "pne": "pne_std",
+    "p_below_limit": "p_below_limit_std",
+}
+
+
+def thresholds(
+    pne: float | str = DEFAULT_PNE,
+    *,
+    regressions: bool = False,
+    jma: float | Sequence[float] | None = None,
+    mmi: float | Sequence[float] | None = None,
+) -> pd.DataFrame:
+    """CAV_DP at the onset of damage, for each level of earthquake-resistant design.
+
+    Each of eight regressions gives ln CAV_DP = c0 + c1 X with a total deviation sigma, where X is
+    instrumental JMA or Modified Mercalli intensity. They describe CAV_DP given the intensity,
+    and are not fragility curves.
+
+    Parameters
+    ----------
+    pne : float or "epri"
+        The probability of non-exceedance: that CAV_DP stays below the threshold although damage
+        begins. "epri" takes for each regression the probability that makes 0.16 g*s the threshold
+        where there is no resistant design.
+    regressions : bool
+        Give a row for each regression, in place of their mean and spread.
+    jma, mmi : float or sequence of float, optional
+        Instrumental intensities to use in place of the design levels: at least 4.5 and 5.5.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `design`, `intensity` (EMS or MMI), `jma_class`, `median_gs` and `threshold_gs` in g*s,
+        `pne`, and `p_below_limit`, the probability that CAV_DP is below 0.16 g*s. Each number has
+        its sample standard deviation over the regressions, such as `threshold_std_gs`. With
+        `regressions`, those give way to `scale`, `value` (X), `database`, `psv_check`, `c0`, `c1`,
+        `sigma`, `tau` and `phi`.
+
+    Examples
+    --------
+    >>> thresholds(0.01)["threshold_gs"].round(2).tolist()
+    [0.19, 0.32, 0.52, 0.84]
+    """
+    probability = check_pne(pne)
+    rows = _cases(jma, mmi).merge(_regressions(), on="scale")
+    ln_median = rows["c0"] + rows["c1"] * rows["value"]
+    if isinstance(probability, str):
+        first_onset = rows["scale"].map({"JMA": LEVELS[0].jma, "MMI": LEVELS[0].mmi})
+        deviate = (math.log(CAV_LIMIT) - rows["c0"] - rows["c1"] * first_onset) / rows["sigma"]
+    else:
+        deviate = pd.Series(NormalDist().inv_cdf(probability), rows.index)
+    rows["median_gs"] = np.exp(ln_median)
+    rows["threshold_gs"] = np.exp(ln_median + deviate * rows["sigma"])
+    rows["pne"] = deviate.map(_normal_cdf) if isinstance(probability, str) else probability
+    rows["p_below_limit"] = ((math.log(CAV_LIMIT) - ln_median) / rows["sigma"]).map(_normal_cdf)
+    if regressions:
+        return rows
+    groups = rows.groupby(_CASE, sort=False)
+    summary = {}
+    for column, spread in _SPREADS.items():
+        summary[column], summary[spread] = groups[column].mean(), groups[column].std()
+    return pd.DataFrame(summary).reset_index()
+
+
+def onset_thresholds(pne: float | str) -> tuple[float, ...]:
+    """The mean threshold of each of `LEVELS`, in g*s."""
+    return _onset_thresholds(check_pne(pne))
+
+
+@cache
+def _onset_thresholds(pne: float | str) -> tuple[float, ...]:
+    return tuple(thresholds(pne)["threshold_gs"])
+
+
+def check_pne(pne: float | str) -> float | str:
+    """A probability of non-exceedance as a number, or `EPRI`."""
+    if isinstance(pne, str) and pne.strip().lower() == EPRI:
+        return EPRI
+    try:
+        probability = float(pne)
+    except (TypeError, ValueError):
+        probability = math.nan
+    if not 0 < probability < 1:
+        raise UsageError(
+            f"pne is {pne}. Give a probability above 0 and below 1, such as 0.05 for 5 %, "
+            f"or {EPRI!r}."
+        )
+    return probability
+
+
+def _normal_cdf(deviate: float) -> float:
+    return math.erfc(-deviate / math.sqrt(2)) / 2  # keeps its digits far into the lower tail
+
+
+@cache
+def _regressions() -> pd.DataFrame:
+    file = files("shakekit.damage") / "cav_dp_on_intensity.csv"
+    return parse_table(file.read_bytes(), file.name).frame
+
+
+def _cases(
+    jma: float | Sequence[float] | None, mmi: float | Sequence[float] | None
+) -> pd.DataFrame:
+    cases = [
+        ("", f"{scale} {value:.15g}", "", scale, _checked_intensity(value, scale))
+        for scale, given in (("JMA", jma), ("MMI", mmi))
+        if given is not None
+        for value in dict.fromkeys(np.ravel(given).astype(float).tolist())
+    ] or [
+        (level.name, level.mmi_class, level.jma_class, scale, value)
+        for level in LEVELS
+        for scale, value in (("JMA", level.jma), ("MMI", level.mmi))
+    ]
+    return pd.DataFrame(cases, columns=[*_CASE, "scale", "value"])
+
+
+def _checked_intensity(value: float, scale: str) -> float:
+    least, usual, most = _RANGES[scale]
+    if not least <= value <= most:
+        raise UsageError(
+            f"{scale} intensity {value:g} is out of range. The regressions were fitted from "
+            f"{least:g} upward; give a value from {least:g} to {most:g}."
+        )
+    if value > usual:
+        warn(f"{scale} intensity {value:g} is above {usual:g}: the regressions are extrapolated.")
+    return value

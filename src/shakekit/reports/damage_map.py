@@ -1,0 +1,230 @@
+"""The report of a damage map."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+from matplotlib.figure import Figure
+
+from shakekit.core.arrays import Floats
+from shakekit.core.citations import CAMPBELL_BOZORGNIA_DAMAGE
+from shakekit.damage.levels import LEVELS
+from shakekit.damage.map_result import DamageMap
+from shakekit.measures.obe import CAV_LIMIT
+from shakekit.reports.page import Section
+from shakekit.reports.style import BLUE, GREY, INK, axis_label, legend, new_figure
+
+_CHANCES = (0, 1, 5, 10, 25, 50, 75, 90, 100)
+_NUMBERED = 10
+_MOST_MARKERS = 50_000
+_INSPECTION = {
+    "rank": "Rank",
+    "name": "Structure",
+    "design": "Resistant design",
+    "percent": "Chance of passing its threshold (%)",
+    "threshold_gs": "Threshold (g·s)",
+    "median_gs": "Median CAV_DP (g·s)",
+    "lon": "Longitude",
+    "lat": "Latitude",
+}
+_STATIONS = {
+    "station": "Station",
+    "rrup": "Distance (km)",
+    "vs30": "Vs30 (m/s)",
+    "cav_gs": "Recorded CAV (g·s)",
+    "cav_model_gs": "Model (g·s)",
+    "cav_left_out_gs": "Map without it (g·s)",
+}
+
+
+def map_sections(result: DamageMap) -> list[Section]:
+    answer = [sentence.replace("g*s", "g·s") for sentence in result.summary()]
+    first = LEVELS[0]
+    likely = {
+        f"Points likely past “{level.name}” ({onset:.2f} g·s)": (
+            f"{int((result.points[f'p_{level.column}'] > 0.5).sum()):,}"
+        )
+        for level, onset in zip(LEVELS, result.onsets, strict=True)
+    }
+    parts = [
+        Section(
+            "Damage map",
+            [answer[0], " ".join(answer[1:])],
+            facts=likely,
+            figures={f"map_{first.column}": _chance_map(result, 0, wide=True)},
+            citations=[CAMPBELL_BOZORGNIA_DAMAGE, *result.citations],
+        )
+    ]
+    if result.inspection is not None:
+        parts.append(_inspection_section(result.inspection))
+    parts.append(_shaking_section(result))
+    if result.stations is not None:
+        parts.append(_stations_section(result.stations, result.correlation_length))
+    return parts
+
+
+def _inspection_section(table: pd.DataFrame) -> Section:
+    shown = table.assign(
+        percent=(100 * table["p_onset"]).round(1),
+        lon=table["lon"].map("{:.4f}".format),
+        lat=table["lat"].map("{:.4f}".format),
+    )
+    return Section(
+        "Where to look first",
+        "Structures are ranked by the chance that CAV_DP passed the threshold of their own level "
+        "of design. Passing it means that damage cannot be ruled out, not that there is damage.",
+        tables={"": shown[list(_INSPECTION)].rename(columns=_INSPECTION)},
+    )
+
+
+def _shaking_section(result: DamageMap) -> Section:
+    points = result.points
+    bounds = sorted({0.0, 0.05, 0.1, CAV_LIMIT, *(round(onset, 2) for onset in result.onsets)})
+    bounds.append(math.ceil(max(points["median_gs"].max(), bounds[-1]) + 0.01))
+    sigmas = np.arange(0, math.floor(10 * points["sigma"].max()) + 2) / 10
+    figures = {
+        "map_median": _map(
+            result,
+            points["median_gs"].to_numpy(),
+            bounds,
+            axis_label("Median CAV_DP", "g*s"),
+            "Median CAV_DP of a motion that passes the checks. Where it fails them, CAV_DP is 0.",
+        ),
+        "map_sigma": _map(
+            result,
+            points["sigma"].to_numpy(),
+            sigmas.tolist(),
+            "σ of ln CAV_DP",
+            "Its uncertainty, which shrinks near stations.",
+            colours="Blues",
+        ),
+        "map_checks": _map(
+            result,
+            100 * points["p_checks"].to_numpy(),
+            _CHANCES,
+            "Chance (%)",
+            "The chance of exceeding both a spectral check and the CAV check.",
+        ),
+    }
+    for index in range(1, len(LEVELS)):
+        figures[f"map_{LEVELS[index].column}"] = _chance_map(result, index)
+    return Section(
+        "Shaking, and other levels of design",
+        f"CAV comes from CB10, CAV_DP from CB11, and the chance of passing the spectral checks from "
+        f"{result.sa_model}. The thresholds are for pne {result.pne}. This is a screening aid: the "
+        "models are for shallow crustal earthquakes, and CB11's coefficients, and that CAV_DP "
+        "takes the largest component, are unverified against their paper.",
+        figures=figures,
+    )
+
+
+def _stations_section(table: pd.DataFrame, length: float) -> Section:
+    figure, axes = new_figure("Recorded CAV beside the model's median for the same ground.")
+    distance = table["rrup"]
+    axes.vlines(distance, table["cav_model_gs"], table["cav_gs"], color=GREY, linewidth=0.6)
+    axes.plot(distance, table["cav_model_gs"], "_", color=INK, label="CB10")
+    axes.plot(distance, table["cav_gs"], "^", color=BLUE, label="Recorded")
+    axes.set(xlabel="Distance to the rupture (km)", ylabel=axis_label("CAV", "g*s"), yscale="log")
+    legend(axes)
+    errors = {
+        name: f"{math.sqrt(np.mean(np.log(table['cav_gs'] / table[column]) ** 2)):.2f}"
+        for name, column in (
+            ("Error of the model (rms of ln CAV)", "cav_model_gs"),
+            ("Error of the map, each station left out", "cav_left_out_gs"),
+        )
+    }
+    return Section(
+        "Stations",
+        "The stations shift the whole map by an event term, and pull it to their own values "
+        f"nearby. Their pull fades as exp(−distance / {length:g} km).",
+        facts=errors,
+        figures={"map_stations": figure},
+        tables={"": table.sort_values("rrup")[list(_STATIONS)].rename(columns=_STATIONS)},
+    )
+
+
+def _chance_map(result: DamageMap, index: int, *, wide: bool = False) -> Figure:
+    level = LEVELS[index]
+    design = "no" if index == 0 else level.name
+    caption = (
+        f"The chance that CAV_DP passed {result.onsets[index]:.2f} g·s, the threshold for "
+        f"structures with {design} earthquake-resistant design."
+    )
+    chance = 100 * result.points[f"p_{level.column}"].to_numpy()
+    return _map(result, chance, _CHANCES, "Chance (%)", caption, wide=wide)
+
+
+def _map(
+    result: DamageMap,
+    values: Floats,
+    bounds: Any,
+    label: str,
+    caption: str,
+    *,
+    wide: bool = False,
+    colours: str = "YlOrBr",
+) -> Figure:
+    figure, axes = new_figure(caption, wide=wide, height=6.2 if wide else 3.9)
+    look = {"cmap": colormaps[colours], "norm": BoundaryNorm(bounds, 230)}
+    lon, lat = _unwrapped(result, result.points["lon"]), result.points["lat"].to_numpy()
+    drawn: Any
+    if result.grid:
+        columns, rows = map(len, result.grid)
+        dx, dy = (np.ptp(axis) / (len(axis) - 1) / 2 for axis in result.grid)
+        extent = (lon[0] - dx, lon[-1] + dx, lat[0] - dy, lat[-1] + dy)
+        image = values.reshape(rows, columns)
+        drawn = axes.imshow(image, origin="lower", extent=extent, interpolation="nearest", **look)
+        axes.set_autoscale_on(False)
+        axes.grid(False)
+    else:
+        # The highest values are drawn last, so that no neighbour hides them.
+        order = np.argsort(values)[::-1][:: math.ceil(len(values) / _MOST_MARKERS)][::-1]
+        size = float(np.clip((1.6e5 if wide else 5e4) / len(order), 3, 90 if wide else 45))
+        edge = {"edgecolors": GREY, "linewidths": 0.5 if len(order) < 500 else 0}
+        drawn = axes.scatter(
+            lon[order], lat[order], size, values[order], marker="s", **edge, **look
+        )
+    figure.colorbar(drawn, ax=axes, label=label, format="%g", ticks=bounds, shrink=0.85, pad=0.02)
+    _draw_landmarks(axes, result, wide)
+    stretch = 1 / max(math.cos(math.radians(lat.mean())), 0.05)
+    axes.set_aspect(stretch, adjustable="box" if result.grid else "datalim")
+    axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(7 if wide else 4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    return figure
+
+
+def _unwrapped(result: DamageMap, lon: Any) -> Floats:
+    """Longitudes that do not jump where the map crosses the 180th meridian."""
+    middle = result.grid[0].mean() if result.grid else result.earthquake.outline[0][0]
+    unwrapped: Floats = (np.asarray(lon) - middle + 180) % 360 - 180 + middle
+    return unwrapped
+
+
+def _draw_landmarks(axes: Axes, result: DamageMap, wide: bool) -> None:
+    lon, lat = _unwrapped(result, result.earthquake.outline[0]), result.earthquake.outline[1]
+    ringed: dict[str, Any] = {"markeredgecolor": INK, "markeredgewidth": 0.7}
+    if len(lon) == 1:
+        axes.plot(lon, lat, "*", color="white", markersize=13, label="Epicentre", **ringed)
+    else:
+        axes.plot(lon, lat, color="black", linewidth=0.8, label="Rupture, from above")
+        axes.plot(lon[: len(lon) // 2], lat[: len(lon) // 2], color="black", linewidth=2.2)
+    if (stations := result.stations) is not None:
+        where = _unwrapped(result, stations["lon"]), stations["lat"]
+        size = 6 if wide else 3.5
+        axes.plot(*where, "^", color="white", markersize=size, label="Station", **ringed)
+    if wide and result.inspection is not None:
+        top = result.inspection.head(_NUMBERED)
+        x, y = _unwrapped(result, top["lon"]), top["lat"].to_numpy()
+        axes.plot(x, y, "o", color=BLUE, markersize=12, label="Structure, by rank for inspection")
+        for rank in reversed(range(len(top))):
+            text = {"ha": "center", "va": "center_baseline", "fontsize": 8, "clip_on": True}
+            disc = {"boxstyle": "circle,pad=0.2", "facecolor": BLUE, "edgecolor": "white"}
+            axes.text(x[rank], y[rank], str(rank + 1), text, color="white", bbox=disc)
+    if wide:
+        legend(axes, below=True, ncols=3)
