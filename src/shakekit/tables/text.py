@@ -72,7 +72,7 @@ def decode(data: bytes, place: str) -> str:
 
 
 def _decode(data: bytes, place: str) -> str:
-    if wide := _wide_encoding(data):
+    if wide := wide_encoding(data):
         try:
             return data.decode(wide)
         except UnicodeDecodeError:
@@ -94,7 +94,8 @@ def _decode(data: bytes, place: str) -> str:
     return text
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the start of a file shows one."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
