@@ -19,6 +19,9 @@ PGA = IM("PGA")
 _BLOCK_VALUES = 40_000
 """Rows times scenarios in a block, so that the temporary arrays stay in the processor's cache."""
 
+_BUFFER_VALUES = 512
+"""Numpy copies a coefficient into a buffer before it multiplies a row shorter than that buffer."""
+
 
 class Model:
     """A ground-motion model. A subclass makes the declarations and writes `equations`."""
@@ -164,20 +167,31 @@ class Model:
     def evaluate_into(self, out: Motion, ims: Sequence[IM], completed: Scenario) -> None:
         """Fill arrays of shape (IM, scenario), of any memory layout, for a completed scenario."""
         self.check(ims)
+        if not ims:
+            return
         rules = {im: SpectralRule(im, self.tabulated) for im in ims if im not in self.tabulated}
         needed = [row for im in ims for row in (rules[im].rows if im in rules else (im,))]
         rows = tuple(dict.fromkeys([PGA] * self.needs_pga + needed))
         index = {im: row for row, im in enumerate(rows)}
-        for where, block in self._blocks(completed, max(_BLOCK_VALUES // (len(rows) + 2), 256)):
-            raw = self.equations(rows, block)
-            if self.given_sigma is not None:
-                raw = Motion(raw.ln_median, np.array(self.given_sigma), ABSENT, ABSENT)
-            motion = Motion(*(np.broadcast_to(q, (len(rows), len(block))) for q in raw))
-            for position, im in enumerate(ims):
-                rule = rules.get(im)
-                values = rule.apply(index, motion) if rule else [q[index[im]] for q in motion]
-                for target, value in zip(out, values, strict=True):
-                    target[position, where] = value
+        first = len(rows) - len(ims)
+        in_order = not rules and rows[first:] == tuple(ims)
+        size = max(_BLOCK_VALUES // (len(rows) + 2), 2 * _BUFFER_VALUES)
+        for where, block in self._blocks(completed, size):
+            with np.errstate():  # which restores the size of the buffer
+                np.setbufsize(_BUFFER_VALUES)
+                motion = self._tabulated_motion(rows, block)
+                parts = [] if in_order else [_pick(im, rules, index, motion) for im in ims]
+            for quantity, target in enumerate(out):
+                values = (
+                    motion[quantity][first:] if in_order else [part[quantity] for part in parts]
+                )
+                target[:, where] = values
+
+    def _tabulated_motion(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
+        motion = self.equations(rows, s)
+        if self.given_sigma is not None:
+            motion = Motion(motion.ln_median, np.array(self.given_sigma), ABSENT, ABSENT)
+        return Motion(*(np.broadcast_to(quantity, (len(rows), len(s))) for quantity in motion))
 
     def _blocks(self, s: Scenario, size: int) -> Iterator[tuple[slice | np.ndarray, Scenario]]:
         for start in range(0, len(s), size):
@@ -189,3 +203,9 @@ class Model:
             else:
                 parts = [np.flatnonzero(mask) for mask in chosen if mask.any()]
                 yield from ((start + part, block.take(part)) for part in parts)
+
+
+def _pick(im: IM, rules: dict[IM, SpectralRule], rows: dict[IM, int], motion: Motion) -> Motion:
+    if im in rules:
+        return rules[im].apply(rows, motion)
+    return Motion(*(quantity[rows[im]] for quantity in motion))

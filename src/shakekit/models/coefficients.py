@@ -4,6 +4,7 @@ import csv
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
@@ -36,14 +37,31 @@ class Coefficients:
     def weigh(self, **terms: Floats | Bools | float) -> Floats:
         """The sum of each named coefficient times its term, with shape (row, scenario).
 
-        A term depends on the scenario alone. This takes one pass over the result, however many
-        terms there are, and does not use BLAS, whose rounding may vary with the thread count.
+        The terms that depend on the scenario alone take one pass over the result, however many
+        they are. BLAS is not used, because its rounding may vary with the number of threads.
         """
-        stack = np.empty((len(terms), max(np.size(term) for term in terms.values())))
-        for row, term in enumerate(terms.values()):
-            stack[row] = term
-        weights = np.array([self._columns[name] for name in terms])
-        total: Floats = np.einsum("tr,ts->rs", weights, stack)
+        constant = np.zeros(len(self.ims))
+        varying, by_row = {}, {}
+        for name, term in terms.items():
+            values = np.asarray(term)
+            if values.size == 1:
+                constant += self._columns[name] * values.item()
+            elif values.ndim == 1 or len(values) == 1:
+                varying[name] = values
+            else:
+                by_row[name] = values
+        total: Floats = constant[:, np.newaxis]
+        if varying:
+            weights = [self._columns[name] for name in varying]
+            rows: list[Any] = list(varying.values())
+            if constant.any():
+                weights, rows = [*weights, constant], [*rows, 1.0]
+            stack = np.empty((len(rows), rows[0].size))
+            for position, row in enumerate(rows):
+                stack[position] = row
+            total = np.einsum("tr,ts->rs", np.array(weights), stack)
+        for name, values in by_row.items():
+            total = total + getattr(self, name) * values
         return total
 
 

@@ -23,11 +23,10 @@ class Branch(NamedTuple):
     weight: float
 
 
-def parse_models(choice: ModelChoice, *, folder: Path | None = None) -> tuple[list[Branch], bool]:
-    """The models of a name, a list, 'BA08=0.6,CB08=0.4' or a mapping, and whether weights came.
-
-    Models without weights get equal ones.
-    """
+def listed_models(
+    choice: ModelChoice, *, folder: Path | None = None
+) -> list[tuple[Model, float | None]]:
+    """Distinct models, each with the weight that came with it, if any."""
     pairs: list[tuple[ModelSource, float | None]]
     if isinstance(choice, Mapping):
         pairs = [(source, _number(source, weight)) for source, weight in choice.items()]
@@ -42,6 +41,16 @@ def parse_models(choice: ModelChoice, *, folder: Path | None = None) -> tuple[li
     names = [model.name for model in models]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise UsageError(f"two of the models are named {repeated[0]}. Give each once.")
+    return [(model, weight) for model, (_, weight) in zip(models, pairs, strict=True)]
+
+
+def parse_models(choice: ModelChoice, *, folder: Path | None = None) -> tuple[list[Branch], bool]:
+    """The models of a name, a list, 'BA08=0.6,CB08=0.4' or a mapping, and whether weights came.
+
+    Models without weights get equal ones.
+    """
+    pairs = listed_models(choice, folder=folder)
+    models, names = [model for model, _ in pairs], [model.name for model, _ in pairs]
     weights = [weight for _, weight in pairs if weight is not None]
     if not weights:
         return [Branch(model, 1 / len(models)) for model in models], False

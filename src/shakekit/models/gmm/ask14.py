@@ -71,6 +71,7 @@ def _source_and_path(c: Coefficients, s: Scenario) -> Floats:
     return (
         c.weigh(
             a1=1,
+            a2=ln_r,
             a6=small,
             a7=small**2,
             a8=(8.5 - mag) ** 2,
@@ -83,7 +84,6 @@ def _source_and_path(c: Coefficients, s: Scenario) -> Floats:
         )
         + dm * (c.a4 + c.a3 * ln_r)
         + (c.a5 - c.a4) * excess(dm, 0)
-        + c.a2 * ln_r
     )
 
 

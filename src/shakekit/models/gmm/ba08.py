@@ -6,7 +6,7 @@ from shakekit.core.arrays import Floats
 from shakekit.core.ims import IM
 from shakekit.models.base import Model
 from shakekit.models.coefficients import Coefficients
-from shakekit.models.gmm.terms import between, ramp
+from shakekit.models.gmm.terms import between, excess, ramp
 from shakekit.models.motion import Motion
 from shakekit.models.scenario import Scenario
 
@@ -26,11 +26,18 @@ class BA08(Model):
         c = self.coefficients(rows, s)
         unspecified = np.isnan(s.rake)
         reverse, normal = between(s.rake, 30, 150), between(s.rake, -150, -30)
-        style = c.weigh(e1=unspecified, e2=~(unspecified | reverse | normal), e3=normal, e4=reverse)
         below = np.minimum(s.mag - c.Mh, 0)
-        f_m = style + below * (c.e5 + c.e6 * below) + c.e7 * np.maximum(s.mag - c.Mh, 0)
         r = np.sqrt(s.rjb**2 + c.h**2)
-        rock = f_m + c.weigh(c1=1, c2=s.mag - 4.5) * np.log(r) + c.c3 * (r - 1)
+        rock = c.weigh(c1=1, c2=s.mag - 4.5) * np.log(r) + c.weigh(
+            e1=unspecified,
+            e2=~(unspecified | reverse | normal),
+            e3=normal,
+            e4=reverse,
+            e5=below,
+            e6=below**2,
+            e7=excess(s.mag, c.Mh),
+            c3=r - 1,
+        )
         ln_median = rock + _site(c, s.vs30, rock[0])
         if not unspecified.any():
             return Motion(ln_median, c.sigma_m, c.tau_m, c.phi)

@@ -1,6 +1,5 @@
 """Kramer and Mitchell (2006): CAV5."""
 
-
 from shakekit.core.ims import IM
 from shakekit.models.base import Model
 from shakekit.models.gmm.terms import ln_distance, ln_positive

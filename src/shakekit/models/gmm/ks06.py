@@ -1,6 +1,5 @@
 """Kempton and Stewart (2006): significant duration, the base model."""
 
-
 from shakekit.core.ims import IM
 from shakekit.models.base import Model
 from shakekit.models.gmm.terms import ln_positive, source_duration
