@@ -99,7 +99,7 @@ def test_derived_pairs_follow_the_distance_bin():
 
 
 def test_a_derived_value_beyond_one_is_capped_aloud():
-    with pytest.warns(sk.ShakekitWarning, match="set to 0.999"):
+    with pytest.warns(sk.ShakekitWarning, match="limited to 0.999"):
         assert sk.correlation("PGA", "AvgSA(0.01-0.5)").rho == 0.999
 
 

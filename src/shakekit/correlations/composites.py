@@ -23,6 +23,7 @@ Parts = tuple[tuple[IM, float], ...]
 _POWER_OF_PERIOD = {"ASI": 0, "SI": 1, "DSI": 2}
 _PERIOD_COUNT = 15
 _CORNER_PERIOD = 0.5  # the typical spectrum is flat up to here, in s, and falls as 1/T beyond
+_DOUBTFUL = 0.95
 _LARGEST = 0.999
 
 
@@ -70,12 +71,15 @@ def derived(between: Value | Gap, own1: Value | Gap, own2: Value | Gap) -> Value
     if min(values[1].rho, values[2].rho) <= 0:
         return Gap("the correlations of SA with SA contradict each other")
     value = _resting_on(values[0].rho / math.sqrt(values[1].rho * values[2].rho), values)
-    if abs(value.rho) > 1:
+    capped = abs(value.rho) > 1
+    if capped or (" + " in value.model and abs(value.rho) > _DOUBTFUL):
         note = (
-            f"a correlation derived from {value.model} came out beyond 1 in size, because models "
-            f"that are fitted pair by pair disagree. It was set to {_LARGEST}."
+            f"a correlation derived from {value.model} came out at {value.rho:.3f}"
+            f"{f' and was limited to {_LARGEST}' if capped else ''}. Models that are fitted pair "
+            "by pair overstate such values: prefer one derived from records."
         )
-        value = value._replace(rho=math.copysign(_LARGEST, value.rho), note=note)
+        rho = math.copysign(_LARGEST, value.rho) if capped else value.rho
+        value = value._replace(rho=rho, note=f"{value.note} {note}".strip())
     return value._replace(model=f"derived from {value.model}")
 
 

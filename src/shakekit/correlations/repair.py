@@ -70,7 +70,7 @@ def nearest_correlation(matrix: Floats) -> Floats:
                 break
         definite = _floored(unit)
     scale = np.sqrt(definite.diagonal())
-    nearest = definite / np.outer(scale, scale)
+    nearest: Floats = definite / np.outer(scale, scale)
     np.fill_diagonal(nearest, 1.0)
     return nearest
 

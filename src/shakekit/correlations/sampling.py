@@ -29,7 +29,7 @@ def normalised(covariance: Floats) -> Floats:
     """The correlations in a covariance matrix. A measure without variance has none."""
     variance = covariance.diagonal()
     scale = np.sqrt(np.where(variance > _NO_VARIANCE, variance, np.inf))
-    matrix = covariance / np.outer(scale, scale)
+    matrix: Floats = covariance / np.outer(scale, scale)
     np.fill_diagonal(matrix, 1.0)
     return matrix
 

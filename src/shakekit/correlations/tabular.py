@@ -73,7 +73,7 @@ def _symmetric(rho: Floats, ims: list[IM], table: Table) -> Floats:
             f"{table.place(i)}: {ims[i]} with {ims[k]} is {rho[i, k]:g} here but {rho[k, i]:g} "
             "the other way round. Make the matrix symmetric, or leave one triangle empty."
         )
-    filled = np.where(np.isnan(rho), rho.T, rho)
+    filled: Floats = np.where(np.isnan(rho), rho.T, rho)
     np.fill_diagonal(filled, 1.0)
     return (filled + filled.T) / 2
 

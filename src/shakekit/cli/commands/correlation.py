@@ -65,7 +65,13 @@ def command(
     ]
     if output is not None:
         check_output(output, [Path(name) for name in models])
-    inputs = {"Measures": measures, "Models": models, "Rrup (km)": rrup, "Magnitude": mag}
+    inputs = {
+        "Measures": measures,
+        "Periods (s)": spectrum,
+        "Models": models,
+        "Rrup (km)": rrup,
+        "Magnitude": mag,
+    }
     with reporting(report, inputs) as page:
         try:
             result = correlation_matrix(
