@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import timedelta
 
 from shakekit.records.channel import Metadata, direction
 from shakekit.records.formats import fields, numbers
@@ -47,7 +48,8 @@ def _component(source: Source, start: int, end: int | None) -> Entry:
     station_lat, station_lon = fields.coordinates(lines[1])
     mag, mag_type = fields.magnitude(fields.text_of(r"Depth.*?km(.*)", epicentre or ""))
     highpass, lowpass = fields.pass_band(fields.text_of(r"transition bands(.*)", header))
-    buffer_start = (*integers[8:10], *integers[18:20], integers[38], integers[39] / 1000)
+    first = fields.utc(*integers[8:10], *integers[18:20], integers[38], integers[39] / 1000)
+    padding = integers[31] * dt  # put in front for filtering; the header's times leave it out
     metadata = Metadata(
         event_time=fields.utc(*integers[:5], integers[5] / 10),
         mag=mag,
@@ -60,7 +62,7 @@ def _component(source: Source, start: int, end: int | None) -> Entry:
         station_name=lines[2] or None,
         station_lon=station_lon,
         station_lat=station_lat,
-        start_time=fields.utc(*buffer_start),
+        start_time=first - timedelta(seconds=padding) if first and 0 <= padding < 1e5 else None,
         highpass=highpass,
         lowpass=lowpass,
         corrected=lines[0].lower().startswith("corrected"),

@@ -10,6 +10,9 @@ from shakekit.records.formats.numbers import check_count, read_block
 from shakekit.records.formats.source import Source
 from shakekit.records.formats.wording import stated_unit
 
+NO_EVENT = "Unknown event"
+"""What our own files say in place of a name."""
+
 _COUNT_LINE = r'"?(?:npts[ \t]*+=[^\n]{0,40}dt|[-+.,\d \t]{3,40}+npts[ \t,]*+dt)'
 _SIGNATURE = re.compile(
     rf"\n[ \t]*+(?:{_COUNT_LINE}|(?:acceleration|velocity|displacement) time \w+ in units of)"
@@ -24,7 +27,9 @@ def _detect(head: Head) -> object:
 def _parse(source: Source) -> Iterator[Entry]:
     position = source.require(_COUNT_LINE.encode(), "the line with NPTS and DT")
     header, line = source.text(0, position), source.line(position)
-    quantity = fields.text_of(r"^\W*(velocity|displacement) (?:time \w+ )?in\b", header)
+    quantity = fields.text_of(
+        r"^\W*(velocity|displacement) (?:time \w+ )?in (?:units|c?m)\b", header
+    )
     if quantity:
         raise source.not_acceleration(quantity.lower())
     if "=" in line.partition(",")[0]:
@@ -38,7 +43,9 @@ def _parse(source: Source) -> Iterator[Entry]:
     count = fields.sample_count(source, stated, position)
     check_count(source, count, position)
     dt = fields.required(source, step, "time step", position)
-    unit = fields.text_of(r"units of +(\S+?)[.,;\"]*(?:\s|$)", header) or stated_unit(header)
+    unit = fields.text_of(r"\A(?s:.*)units of +(\S+?)[.,;\"]*(?:\s|$)", header) or stated_unit(
+        header
+    )
 
     def load() -> Samples:
         values = read_block(source, source.next_line(position), None, count)
@@ -68,13 +75,16 @@ def described(header: str, count_line: str) -> tuple[str, Metadata]:
             highpass = float(corner)
         elif int(poles):
             lowpass = float(corner)
+    state = fields.text_of(
+        r"\A(?:\s*shakekit +|(?!shakekit).*\b)((?:un)?corrected|PEER|NGA|PACIFIC)\b", header
+    )
     return label, Metadata(
-        event=event or None,
+        event=None if event == NO_EVENT else event or None,
         event_time=time,
         station=station or None,
         highpass=highpass,
         lowpass=lowpass,
-        corrected=True if re.search("PEER|NGA|PACIFIC ENG", header) else None,
+        corrected=None if state is None else state.upper() != "UNCORRECTED",
     )
 
 

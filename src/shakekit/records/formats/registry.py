@@ -13,6 +13,7 @@ from shakekit.records.formats.base import Entry, Format, Head, NotARecord, ReadO
 from shakekit.records.formats.channels import header_channel, loaded_channel
 from shakekit.records.formats.other_files import refuse_known_non_record, unrecognised
 from shakekit.records.formats.plugins import plugin_formats
+from shakekit.records.formats.sheets import is_workbook, sheet_text
 from shakekit.records.formats.source import Source, read_head
 
 if TYPE_CHECKING:
@@ -75,6 +76,8 @@ def scan_file(data: bytes, name: str, options: ReadOptions | None = None) -> lis
 def _open(
     data: bytes, name: str, options: ReadOptions | None
 ) -> tuple[Source, Format, list[Entry]]:
+    if is_workbook(data):
+        data = sheet_text(data, name)
     head = read_head(data)
     found = _detect(head, name)
     source = Source(data, name, options or ReadOptions(), found.encoding)

@@ -87,14 +87,6 @@ def _read(source: Source, what: str, name: str, **options: object) -> Any:
     return stream
 
 
-def is_stream(candidate: object) -> bool:
-    """Whether this is an ObsPy `Stream` or `Trace`, found without importing ObsPy."""
-    return any(
-        kind.__module__.startswith("obspy.") and kind.__name__ in ("Stream", "Trace")
-        for kind in type(candidate).__mro__
-    )
-
-
 def stream_channels(stream: Any, options: ReadOptions, inventory: Any = None) -> list[Channel]:
     """The acceleration channels of an ObsPy `Stream` or `Trace`, which is left as it was."""
     source = Source(b"", "ObsPy stream", options)

@@ -61,9 +61,10 @@ def _entry(source: Source, trace: Trace) -> Entry:
     metadata = trace.metadata
     depth = ""
     if sensor := trace.sensor:
-        if sensor.dip is not None and abs(sensor.dip) > 80:
+        level = bool(sensor.azimuth) if sensor.dip is None else abs(sensor.dip) < 10
+        if abs(sensor.dip or 0) > 80:
             way = True, None
-        elif sensor.dip is not None and abs(sensor.dip) < 10 and not way[0]:
+        elif level and not way[0]:
             way = False, way[1] if sensor.azimuth is None else sensor.azimuth % 360
         depth = f"at {sensor.depth:g} m depth" if sensor.depth else ""
         metadata = replace(

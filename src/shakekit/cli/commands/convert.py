@@ -1,0 +1,62 @@
+"""`shakekit convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shakekit.cli.record_options import (
+    Baseline,
+    Dt,
+    Highpass,
+    Lowpass,
+    Manifest,
+    Paths,
+    Together,
+    Unit,
+)
+
+
+def command(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write in.")
+    ],
+    paths: Paths = None,
+    to: Annotated[
+        str,
+        typer.Option(
+            "--format",
+            "--to",
+            metavar="FORMAT",
+            help="at2, csv (time and a column for each channel) or opensees (one value a line).",
+        ),
+    ] = "at2",
+    scale: Annotated[
+        float, typer.Option(metavar="FACTOR", help="Multiply every channel by this.")
+    ] = 1.0,
+    output_unit: Annotated[
+        str, typer.Option(metavar="UNIT", help="Unit of acceleration in csv and opensees files.")
+    ] = "g",
+    together: Together = False,
+    manifest: Manifest = None,
+    unit: Unit = None,
+    dt: Dt = None,
+    highpass: Highpass = None,
+    lowpass: Lowpass = None,
+    baseline: Baseline = None,
+) -> None:
+    """Write records as AT2, CSV or OpenSees files, scaled or processed if asked."""
+    from shakekit.cli.output import emit
+    from shakekit.cli.progress import finish
+    from shakekit.records.conversion import processed_records
+    from shakekit.records.inputs import Inputs
+    from shakekit.records.processing import Processing
+    from shakekit.records.writing import MANIFEST, write
+    from shakekit.tables.files import check_target
+
+    inputs = Inputs(paths, together, manifest, unit, dt)
+    check_target(output / MANIFEST, [manifest])
+    failures: list[str] = []
+    records = processed_records(inputs, Processing(highpass, lowpass, baseline), failures)
+    emit(write(records, output, format=to, scale=scale, unit=output_unit), None)
+    finish(failures)
