@@ -133,7 +133,7 @@ class DamageModel:
         return [field.at(each, correlation) for field, each in pairs]
 
     def ranking(self, places: Places, levels: Ints) -> pd.DataFrame:
-        """Structures by the chance that damage begins at their own design level, likeliest first."""
+        """Structures by the chance of passing their own threshold, the likeliest first."""
         table = self.at(places).rename(columns={"site": "name"})
         chances = table[[f"p_{level.column}" for level in LEVELS]].to_numpy()
         table.insert(1, "design", [LEVELS[index].name for index in levels.tolist()])

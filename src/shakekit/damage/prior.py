@@ -113,7 +113,7 @@ class ShakingModels:
         )
 
     def cav_dp(self, scenario: Scenario, ln_cav: Floats) -> tuple[Floats, Deviations]:
-        """The mean and deviations of ln CAV_DP, given ln CAV, for a motion that passes the checks."""
+        """The mean and deviations of ln CAV_DP, given ln CAV and that the checks are passed."""
         cav = np.clip(np.exp(ln_cav), *INPUTS["cav_measured"].limits)
         motion = self._cav_dp.evaluate([CAV_DP], scenario.replace(cav_measured=cav))
         return motion.ln_median[0], Deviations(motion.tau[0], motion.phi[0])

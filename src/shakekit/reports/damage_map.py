@@ -114,7 +114,7 @@ def _shaking_section(result: DamageMap) -> Section:
         figures[f"map_{LEVELS[index].column}"] = _chance_map(result, index)
     return Section(
         "Shaking, and other levels of design",
-        f"CAV comes from CB10, CAV_DP from CB11, and the chance of passing the spectral checks from "
+        f"CAV comes from CB10, CAV_DP from CB11, and the chance of the spectral checks from "
         f"{result.sa_model}. The thresholds are for pne {result.pne}. This is a screening aid: the "
         "models are for shallow crustal earthquakes, and CB11's coefficients, and that CAV_DP "
         "takes the largest component, are unverified against their paper.",

@@ -8,7 +8,7 @@ from statistics import median_high
 from shakekit.core.errors import InputError, counted, warn
 from shakekit.tables.delimited import Row
 from shakekit.tables.names import is_unit, name_key, split_unit
-from shakekit.tables.numerals import is_number
+from shakekit.tables.numerals import MISSING, is_number
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 16_384
@@ -99,9 +99,15 @@ def _find_header(rows: list[list[str]], expect: frozenset[str]) -> int:
     # Group names or "key,value" lines may stand above a fuller row of names.
     for at in range(first + 1, min(len(rows) - 1, first + 20)):
         if counts[at] > counts[first]:
-            is_names = not any(is_number(cell) or is_unit(cell) for cell in rows[at])
-            return at if is_names and any(map(is_number, rows[at + 1])) else first
+            has_data = any(is_number(cell) for cells in rows[at + 1 : at + 3] for cell in cells)
+            return at if has_data and _could_be_names(rows[at]) else first
     return first
+
+
+def _could_be_names(cells: list[str]) -> bool:
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    is_data = any(is_number(cell) or cell.lower() in MISSING for cell in filled)
+    return not is_data and not all(map(is_unit, filled))
 
 
 def _is_units_row(cells: list[str], below: list[str]) -> bool:
