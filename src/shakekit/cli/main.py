@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from shakekit.cli.output import say
 from shakekit.core.errors import ShakekitError, ShakekitWarning, UsageError
 from shakekit.core.version import __version__
 
@@ -64,7 +65,7 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+            say(f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ShakekitWarning)
@@ -97,7 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if "--debug" in given:
             raise
-        print(f"error: {_describe(error)}", file=sys.stderr)
+        say(f"error: {_describe(error)}")
         return 2 if isinstance(error, UsageError) else 1
     return 0
 

@@ -67,6 +67,8 @@ FAMILIES = {family.name: family for family in (
            spellings=("D575", "RSD575")),
     Family("DS595", "s", 0, "GM", "Significant duration, 5-95 % of Arias intensity",
            spellings=("D595", "RSD595")),
+    Family("DS2080", "s", 0, "GM", "Significant duration, 20-80 % of Arias intensity",
+           spellings=("D2080", "RSD2080")),
     Family("DB", "s", None, "GM", "Bracketed duration, from first to last crossing of 0.05 g"),
     Family("DU", "s", None, "GM", "Uniform duration, the time spent at or above 0.05 g"),
     Family("N_A", "g^2", 2, "GM", "Absolute effective number of cycles", _DW),

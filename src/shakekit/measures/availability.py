@@ -18,13 +18,16 @@ def why_missing(record: Record, component: str) -> str:
     return ""
 
 
+def live_channels(record: Record) -> list[str]:
+    return [name for name, samples in record.channels.items() if not is_dead(samples)]
+
+
 def stand_ins(record: Record) -> tuple[dict[str, str], str]:
     """What takes the place of each usual default in this record, and a note if that needs one.
 
-    A dead horizontal would drag a mean to zero and RotD50 to 0.71 of its partner, so it is left out.
+    A dead horizontal is left out: it would drag GM to zero and RotD50 to 0.71 of its partner.
     """
-    live = [name for name, samples in record.channels.items() if not is_dead(samples)]
-    usable = live or list(record.channels)
+    usable = live_channels(record) or list(record.channels)
     horizontals = [name for name in usable if name != "V"]
     if len(horizontals) < 2:
         only = (horizontals or usable)[0]

@@ -31,6 +31,7 @@ CHANNEL_MEASURES: dict[str, Callable[[Floats, float, Request], float]] = {
     "IA": lambda a, dt, _: cumulative.arias(a, dt),
     "DS575": lambda a, dt, _: cumulative.significant_duration(a, dt, 0.05, 0.75),
     "DS595": lambda a, dt, _: cumulative.significant_duration(a, dt, 0.05, 0.95),
+    "DS2080": lambda a, dt, _: cumulative.significant_duration(a, dt, 0.20, 0.80),
     "DB": lambda a, dt, request: cumulative.bracketed_duration(a, dt, request.duration_threshold),
     "DU": lambda a, dt, request: cumulative.uniform_duration(a, dt, request.duration_threshold),
     "N_A": lambda a, _, request: cycles.absolute_cycles(a, request.cycle_exponent),

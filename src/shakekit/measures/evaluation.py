@@ -11,7 +11,7 @@ import numpy as np
 from shakekit.core.arrays import Floats
 from shakekit.core.components import PAIRED, RECORDED, WHOLE
 from shakekit.core.ims import IM, INTENSITY_PERIODS, PEAKS
-from shakekit.measures.availability import stand_ins, why_missing
+from shakekit.measures.availability import live_channels, stand_ins, why_missing
 from shakekit.measures.channel_measures import CHANNEL_MEASURES, motion
 from shakekit.measures.intensity import jma_intensity, mmi_from_jma
 from shakekit.measures.kernels.rotation import ANGLES, rotated_peaks
@@ -88,10 +88,8 @@ def _why_none(record: Record, im: IM, component: str) -> str:
 def _caveats(record: Record, request: Request, values: list[Value]) -> list[str]:
     notes = []
     whole = [value.im.name for value in values if value.component == WHOLE and not value.reason]
-    if whole and len(record.channels) < 3:
-        notes.append(
-            f"{', '.join(whole)}: a lower bound, from {len(record.channels)} of 3 channels"
-        )
+    if whole and (live := len(live_channels(record))) < 3:
+        notes.append(f"{', '.join(whole)}: a lower bound, from {live} of 3 channels")
     fixed = [im.name for im in request.ims if im.family in INTENSITY_PERIODS]
     if fixed and request.damping != _INTENSITY_DAMPING:
         notes.append(f"{', '.join(fixed)}: at 5 % damping, by definition")

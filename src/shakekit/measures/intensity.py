@@ -29,9 +29,9 @@ def _filtered(acceleration: Floats, dt: float) -> Floats:
     if count <= _WHOLE:
         transform = np.fft.rfft(acceleration)
         transform[0] = 0
-        transform[1:] *= jma_gain(np.fft.rfftfreq(count, dt)[1:])
+        transform[1:] *= jma_gain(np.arange(1, len(transform), dtype=np.float64) / (count * dt))
         return np.fft.irfft(transform, count)
-    # Overlapping pieces bound the memory. The filter's reach is a few seconds, far below the margin.
+    # Overlapping pieces bound the memory. The filter's reach is far below the margin.
     margin, filtered = _WHOLE // 8, np.empty(count)
     for start in range(0, count, _WHOLE - 2 * margin):
         piece = acceleration.take(np.arange(start - margin, start - margin + _WHOLE), mode="wrap")

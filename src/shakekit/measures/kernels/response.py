@@ -8,8 +8,6 @@ that of solving every point at every angle.
 
 import math
 
-import numpy as np
-
 from shakekit.core.arrays import Floats
 from shakekit.core.jit import inner, kernel
 from shakekit.measures.kernels.coefficients import (
@@ -130,16 +128,16 @@ def _solve_block(
     y: Floats,
     first: int,
     stop: int,
-    sx: complex,
-    sy: complex,
+    notes: Floats,
+    note: int,
     lane: int,
     found: Floats,
-    near_x: Floats,
-    near_y: Floats,
-    directions: Floats,
+    near: tuple[Floats, Floats, Floats],
     peaks: Floats,
 ) -> None:
     """Solve one period through one block, and raise its peaks."""
+    near_x, near_y, directions = near
+    sx, sy = _pair(notes, note + STATE_X + lane), _pair(notes, note + STATE_Y + lane)
     decay, drive, direct = _pair(c, DECAY + lane), _pair(c, DRIVE + lane), c[DIRECT + lane]
     by_level, by_slope = _pair(c, FREE_LEVEL + lane), _pair(c, FREE_SLOPE + lane)
     sub_decay, substeps, bulge = (
@@ -201,7 +199,7 @@ def solve(
     The peaks along the directions are exact from the `rank`-th smallest up; with a rank of 0 there
     is no rotation. Unless `paired`, `y` is zeros.
     """
-    near_x, near_y, kinks_x, kinks_y = scratch[0], scratch[1], scratch[2], scratch[3]
+    near, kinks_x, kinks_y = (scratch[0], scratch[1], directions), scratch[2], scratch[3]
     zero, almost = splat(0.0), splat(1 - 1e-12)
     steps = x.size - 1
     for group in range(len(groups)):
@@ -250,11 +248,7 @@ def solve(
                     while lanes:
                         lane = first_lane(lanes)
                         lanes &= lanes - 1
-                        sx = _pair(notes, note + STATE_X + lane)
-                        sy = _pair(notes, note + STATE_Y + lane)
-                        _solve_block(
-                            c, x, y, first, stop, sx, sy, lane, found, near_x, near_y, directions, peaks
-                        )  # fmt: skip
+                        _solve_block(c, x, y, first, stop, notes, note, lane, found, near, peaks)
                 for lane in range(LANES if rank else 0):
                     found[FLOOR + lane] = ranked(peaks, lane * WIDTH, rank)
             for part in range(0, TOP_X, LANES):

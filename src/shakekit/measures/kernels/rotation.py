@@ -140,7 +140,7 @@ def _raise_by_series(x: Floats, y: Floats, directions: Floats, peaks: Floats) ->
 
 def rotated_peaks(x: Floats, y: Floats) -> Floats:
     """The peak of x cos a + y sin a for a = 0, 1, ... 179 degrees."""
-    peaks = empty_peaks(1)[0]
+    peaks = empty_peaks(1).ravel()
     _raise_by_series(read_only(x), read_only(y), DIRECTIONS, peaks)
     return peaks[:ANGLES]
 

@@ -1,0 +1,246 @@
+"""Report sections for records, for a spectrum, and for a table of measured values."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from shakekit.core.arrays import Floats
+from shakekit.core.errors import counted
+from shakekit.core.ims import IM, parse_im
+from shakekit.measures.cumulative import husid
+from shakekit.measures.spectrum import spectrum
+from shakekit.records.record import Record
+from shakekit.reports.page import Section, number
+from shakekit.reports.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    axis_label,
+    legend,
+    new_figure,
+    new_panels,
+    plain,
+    series,
+    unit_text,
+)
+
+MOST_RECORDS = 6
+"""How many records are drawn one by one."""
+
+_MOST_LINES = 200
+_TRACE_POINTS = 2000
+_PERIODS = np.geomspace(0.01, 10, 150).tolist()
+_VALUE_COLUMN = re.compile(r"(\S+) (\S+) \[(.+)\]")
+_LONG_COLUMNS = {"record", "im", "component", "value", "unit"}
+_HEADLINE = ("PGA", "PGV", "CAV", "DS595")
+
+
+def recognises(result: object) -> bool:
+    if isinstance(result, pd.DataFrame):
+        return _is_spectrum(result) or ("record" in result and bool(_value_columns(_wide(result))))
+    if isinstance(result, list | tuple):
+        return bool(result) and all(isinstance(item, Record) for item in result)
+    return isinstance(result, Record)
+
+
+def sections(result: Any) -> list[Section]:
+    if not isinstance(result, pd.DataFrame):
+        return record_sections([result] if isinstance(result, Record) else result)
+    if _is_spectrum(result):
+        figure = _spectrum_figure(result)
+        return [Section("Response spectrum", str(figure.get_label()), {"spectrum": figure})]
+    return _measure_sections(_wide(result))
+
+
+def record_sections(records: Sequence[Record]) -> list[Section]:
+    """Traces, spectra and Husid plots of the first few records."""
+    found = [_record_section(record) for record in records[:MOST_RECORDS]]
+    if len(records) > MOST_RECORDS:
+        rest = counted(len(records) - MOST_RECORDS, "more record")
+        found.append(Section("Not drawn", f"{rest}: report them in groups of {MOST_RECORDS}."))
+    return found
+
+
+def envelope(samples: Floats, dt: float) -> tuple[Floats, Floats]:
+    """Times and values of a trace, thinned to the extremes of short stretches if it is long."""
+    stretch = len(samples) // _TRACE_POINTS
+    if stretch < 3:
+        return np.arange(len(samples), dtype=np.float64) * dt, samples
+    starts = np.arange(0, len(samples), stretch)
+    extremes = [np.minimum.reduceat(samples, starts), np.maximum.reduceat(samples, starts)]
+    return np.repeat(starts * dt, 2), np.column_stack(extremes).ravel()
+
+
+def trace_figure(record: Record) -> Figure:
+    count = len(record.channels)
+    figure, panels = new_panels(
+        "Acceleration of each channel.", count, height=0.7 + 1.2 * count, sharex=True, sharey=True
+    )
+    for axes, colour, (name, samples) in zip(
+        panels, COLOURS, record.channels.items(), strict=False
+    ):
+        axes.plot(*envelope(samples, record.step(name)), color=colour, linewidth=0.6)
+        axes.set_ylabel(axis_label(name, "g"))
+        axes.margins(x=0)
+    panels[-1].set_xlabel(axis_label("Time", "s"))
+    return figure
+
+
+def _record_section(record: Record) -> Section:
+    pair = record.h1 is not None and record.h2 is not None and record.orthogonal
+    table = spectrum(record, _PERIODS, [*record.channels, *(["RotD50"] if pair else [])])
+    growth, axes = new_figure(
+        "Husid plot: how Arias intensity builds up. Lines mark 5, 75 and 95 %."
+    )
+    for index, (name, samples) in enumerate(record.channels.items()):
+        dt = record.step(name)
+        axes.plot(*envelope(100 * husid(samples, dt), dt), label=name, **series(index))
+    for share in (5, 75, 95):
+        axes.axhline(share, color=GREY, linewidth=0.8)
+    axes.set(xlabel=axis_label("Time", "s"), ylabel=axis_label("Arias intensity reached", "%"))
+    legend(axes, loc="center right")
+    peaks = ", ".join(
+        f"{name} {number(np.abs(a).max(), 3)} g" for name, a in record.channels.items()
+    )
+    figures = {
+        "traces": trace_figure(record),
+        "spectra": _spectrum_figure(table, record.usable_period),
+        "husid": growth,
+    }
+    remarks = "; ".join([*record.history, *record.notes])
+    return Section(record.name, [f"Peak acceleration: {peaks}.", remarks], figures)
+
+
+def _is_spectrum(table: pd.DataFrame) -> bool:
+    return table.index.name == "period" and "damping" in table.attrs
+
+
+def _spectrum_figure(table: pd.DataFrame, usable_period: float | None = None) -> Figure:
+    kind, damping = table.attrs["im"], table.attrs["damping"]
+    figure, axes = new_figure(f"{kind} at {100 * damping:g} % damping.")
+    table = table.sort_index()
+    for index, component in enumerate(table):
+        axes.plot(table.index, table[component], label=component, **series(index))
+    if usable_period and usable_period < table.index[-1]:
+        axes.axvspan(usable_period, table.index[-1], color=GREY, alpha=0.2, label="Not usable")
+    axes.set(xscale="log", xlabel=axis_label("Period", "s"))
+    axes.set(ylabel=axis_label(kind, table.attrs["unit"]), ylim=(0, None))
+    legend(axes)
+    return figure
+
+
+def _wide(table: pd.DataFrame) -> pd.DataFrame:
+    if not set(table) >= _LONG_COLUMNS:
+        return table
+    parts = table[["im", "component", "unit"]].astype(str)
+    column = parts["im"] + " " + parts["component"] + " [" + parts["unit"] + "]"
+    values = table.assign(column=column).drop_duplicates(["record", "column"])
+    wide = values.pivot(index="record", columns="column", values="value")[column.unique()]
+    about = table.drop_duplicates("record").drop(columns=[*_LONG_COLUMNS - {"record"}])
+    return about.join(wide, on="record").reset_index(drop=True)
+
+
+def _value_columns(table: pd.DataFrame) -> dict[str, tuple[IM, str, str]]:
+    """The measure, component and unit of each column of values."""
+    found = {}
+    for column in table:
+        if match := _VALUE_COLUMN.fullmatch(str(column)):
+            try:
+                found[match[0]] = (parse_im(match[1]), match[2], match[3])
+            except ValueError:  # a manifest's column that only looks like one of ours
+                continue
+    return found
+
+
+def _measure_sections(table: pd.DataFrame) -> list[Section]:
+    columns = {
+        name: parts for name, parts in _value_columns(table).items() if table[name].notna().any()
+    }
+    flags = (
+        table["flags"].fillna("").astype(str) if "flags" in table else pd.Series("", table.index)
+    )
+    flagged = table[flags != ""]
+    answer = f"{counted(len(table), 'record')} measured"
+    answer += f", {len(flagged):,} of them flagged as doubtful." if len(flagged) else "."
+    facts = {}
+    for family in _HEADLINE:
+        if name := _fullest(table, [c for c, (im, *_) in columns.items() if im.family == family]):
+            _, component, unit = columns[name]
+            label = f"{'Largest ' * (len(table) > 1)}{family}, {component}"
+            facts[label] = f"{number(table[name].max(), 3)} {unit_text(unit)}"
+    figures = _spectra_figures(table, columns) | _scatter_figures(table, columns)
+    scalars = [name for name, (im, *_) in columns.items() if im.family != "SA"] or list(columns)
+    if len(table) == 1:
+        rows = [
+            (str(im), c, table[name].iloc[0], unit_text(u)) for name, (im, c, u) in columns.items()
+        ]
+        shown = pd.DataFrame(rows, columns=["Measure", "Component", "Value", "Unit"])
+    else:
+        shown = table[["record", *scalars]]
+    citations = {im.definition.citation for im, *_ in columns.values()}
+    found = [Section("Measured values", answer, figures, {"Values": shown}, citations, facts)]
+    if len(flagged):
+        text = "Look at these records before you use their values."
+        found.append(
+            Section("Flags", text, tables={"Flags": flagged[["record", "flags"]]}, alert=True)
+        )
+    return found
+
+
+def _fullest(table: pd.DataFrame, names: list[str]) -> str | None:
+    return max(names, key=lambda name: table[name].count(), default=None)
+
+
+def _spectra_figures(
+    table: pd.DataFrame, columns: dict[str, tuple[IM, str, str]]
+) -> dict[str, Figure]:
+    groups: dict[tuple[str, str, str], dict[float, str]] = {}
+    for name, (im, component, unit) in columns.items():
+        if len(im.periods) == 1:
+            groups.setdefault((im.family, component, unit), {})[im.period] = name
+    figures = {}
+    for (family, component, unit), by_period in list(groups.items())[:4]:
+        periods = sorted(by_period)
+        values = table.set_index("record")[[by_period[period] for period in periods]].dropna()
+        values = values[(values > 0).all(axis=1)]
+        if len(periods) < 3 or values.empty:
+            continue
+        drawn = values.iloc[:: -(-len(values) // _MOST_LINES)]
+        share = f"{len(drawn):,} of " * (len(drawn) < len(values)) + counted(len(values), "record")
+        figure, axes = new_figure(f"{family} ({component}) of {share}.")
+        if len(values) <= MOST_RECORDS:
+            for index, (record, row) in enumerate(values.iterrows()):
+                axes.plot(periods, row.to_numpy(), label=plain(record, 28), **series(index))
+        else:
+            axes.plot(periods, drawn.to_numpy().T, color=GREY, linewidth=0.5, alpha=0.6)
+            low, median, high = np.percentile(values, [16, 50, 84], axis=0)
+            axes.plot(periods, median, color=BLUE, linewidth=2, label="Median of all")
+            axes.plot(periods, low, "--", color=BLUE, label="16th and 84th percentiles")
+            axes.plot(periods, high, "--", color=BLUE)
+        axes.set(xscale="log", yscale="log", xlabel=axis_label("Period", "s"))
+        axes.set_ylabel(axis_label(family, unit))
+        legend(axes, loc="lower left" if family.startswith("SA") else "best")
+        figures[f"{family}_{component}"] = figure
+    return figures
+
+
+def _scatter_figures(
+    table: pd.DataFrame, columns: dict[str, tuple[IM, str, str]]
+) -> dict[str, Figure]:
+    x, y = (
+        _fullest(table, [name for name, (im, *_) in columns.items() if im.family == family])
+        for family in ("PGA", "CAV")
+    )
+    if not (x and y) or len(points := table[(table[x] > 0) & (table[y] > 0)]) < 3:
+        return {}
+    figure, axes = new_figure("CAV against PGA: at one peak, longer shaking has the larger CAV.")
+    axes.scatter(points[x], points[y], s=18, color=BLUE, alpha=0.7, linewidths=0)
+    labels = [
+        axis_label(f"{im}, {component}", unit) for im, component, unit in (columns[x], columns[y])
+    ]
+    axes.set(xscale="log", yscale="log", xlabel=labels[0], ylabel=labels[1])
+    return {"CAV_against_PGA": figure}
