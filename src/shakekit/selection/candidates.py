@@ -74,9 +74,9 @@ def from_flatfile(
     repeated = table["record"][table["record"].duplicated()]
     if len(repeated):
         raise InputError(
-            f"{flatfile.name}: the record name {repeated.iloc[0]!r} occurs twice or more, so a suite "
-            f"could not say which is meant ({counted(len(repeated), 'repeat')} in all). Remove the "
-            'repeats, or name a column of unique ids: columns = { record = "..." }.'
+            f"{flatfile.name}: the record name {repeated.iloc[0]!r} is repeated "
+            f"({counted(len(repeated), 'repeat')} in all), so a suite could not say which is "
+            'meant. Remove the repeats, or name a column of ids: columns = { record = "..." }.'
         )
     return Candidates(flatfile.name, table, {im: observe(flatfile, im) for im in ims}, remeasure)
 

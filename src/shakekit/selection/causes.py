@@ -30,7 +30,7 @@ class Causes:
         return Causes(**{name: sums[name].to_numpy() for name in vars(self)})
 
     def binned(self) -> tuple[Floats, Floats, Floats]:
-        """The mean magnitude, mean distance and share of occurrence in cells coarse enough to draw."""
+        """Mean magnitude, mean distance and share of occurrence, in cells fit to draw."""
         shares = self.occurrence / self.occurrence.sum()
         moments = pd.DataFrame(
             {"mag": self.mag * shares, "rrup": self.rrup * shares, "share": shares}

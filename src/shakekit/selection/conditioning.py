@@ -6,7 +6,8 @@ summed at once, so memory does not grow with their number.
 """
 
 from collections.abc import Sequence
-from functools import cache, partial
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class Conditioning:
         assert self._pool is not None
         return Target(
             {im: mixtures[0] for im, mixtures in self._mixtures.items()},
-            partial(self._pool.sample, cache(self._matrix)),
+            partial(self._pool.sample, _Matrices(self._correlations, self._given)),
             self._given,
             self._level,
             fixed=frozenset(im for im, rho in self._rho.items() if abs(rho[0]) > _PERFECT),
@@ -139,13 +140,27 @@ class Conditioning:
     def _condition(self) -> str:
         return condition_label(self._given, self._level)
 
-    def _matrix(self, ims: tuple[IM, ...]) -> Floats:
+
+@dataclass(frozen=True)
+class _Matrices:
+    """Valid correlation matrices, made only if records are selected, and then only once."""
+
+    correlations: Correlations
+    given: IM | None
+    made: dict[tuple[IM, ...], Floats] = field(default_factory=dict)
+
+    def __call__(self, ims: tuple[IM, ...]) -> Floats:
+        if ims not in self.made:
+            self.made[ims] = self._make(ims)
+        return self.made[ims]
+
+    def _make(self, ims: tuple[IM, ...]) -> Floats:
         """The conditional matrix is the one repaired, so each marginal keeps its published rho."""
         names = [im.name for im in ims]
-        if self._given is None:
-            return repair(self._correlations.matrix(ims), names).matrix
-        matrix = conditional_matrix(self._correlations.matrix([self._given, *ims]), 0)
-        return repair(matrix, names, f"the correlation matrix given {self._given}").matrix
+        if self.given is None:
+            return repair(self.correlations.matrix(ims), names).matrix
+        matrix = conditional_matrix(self.correlations.matrix([self.given, *ims]), 0)
+        return repair(matrix, names, f"the correlation matrix given {self.given}").matrix
 
 
 def _worth_keeping(weights: Floats) -> Ints:

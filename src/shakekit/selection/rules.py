@@ -147,7 +147,7 @@ class _Funnel:
         self.steps = [("all candidates", 0, len(self._names))]
 
     def remove(self, rule: str, failing: Bools, *, quiet: bool = False) -> None:
-        """A rule that a kept record may break. With `quiet`, it is listed only if it removes any."""
+        """A rule that a kept record may break. If `quiet`, it is listed only if it removes any."""
         for name in self._names[failing & self.kept]:
             warn(f"the record {name!r} is kept, as asked, against this rule: {rule}.")
         leaving = failing & self.left & ~self.kept
@@ -221,8 +221,8 @@ def _quotas(table: pd.DataFrame, kept: Bools, target: Target, rules: Rules) -> Q
     if (room := int(sizes.clip(max=cap).sum())) < rules.count:
         raise InputError(
             f"too few candidates for {target.label}: the {len(table):,} that the bounds leave come "
-            f"from {counted(len(sizes), 'earthquake')}, so max_per_event = {cap} allows only {room} "
-            f"of the {rules.count} records wanted. Raise it, widen the bounds or lower count."
+            f"from {counted(len(sizes), 'earthquake')}, so max_per_event = {cap} allows only "
+            f"{room} of the {rules.count} records wanted. Raise it, widen the bounds or lower count."
         )
     return Quotas(events.astype(np.int64), cap, kept)
 

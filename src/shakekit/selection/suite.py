@@ -106,7 +106,7 @@ def _warn_of_doubts(suite: Suite, rules: Rules) -> None:
     start = f"the suite for {suite.target.label}"
     if suite.failing:
         warn(
-            f"{start} FAILS the KS test for {', '.join(suite.failing)}. It is written all the same. "
+            f"{start} FAILS the KS test for {', '.join(suite.failing)}. It is written even so. "
             "Widen the bounds, add candidates, or give those IMs more weight."
         )
     short = suite.fit[suite.fit["records"] < rules.count]
@@ -119,7 +119,7 @@ def _warn_of_doubts(suite: Suite, rules: Rules) -> None:
     scales = suite.records["scale"]
     if rules.scale == (0, np.inf) and (extreme := int((~scales.between(low, high)).sum())):
         warn(
-            f"{start} scales {counted(extreme, 'record')} by less than {low:g} or more than {high:g} "
-            f"(the factors run from {scales.min():.3g} to {scales.max():.3g}). To limit that, set "
-            "scale = [least, greatest]."
+            f"{start} scales {counted(extreme, 'record')} by less than {low:g} or more than "
+            f"{high:g} (the factors run from {scales.min():.3g} to {scales.max():.3g}). To limit "
+            "that, set scale = [least, greatest]."
         )

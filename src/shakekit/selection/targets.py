@@ -68,7 +68,7 @@ def target_table(target: Target) -> pd.DataFrame:
                 row[f"{name}_rho16"] = low.get(name, np.nan)
                 row[f"{name}_rho84"] = high.get(name, np.nan)
             about = {"given": target.given.name, "given_unit": target.given.unit}
-            row = {"level": target.level, **row, **about, "return_period": target.return_period}
+            row |= {**about, "return_period": target.return_period}
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -77,8 +77,8 @@ def cdf_table(target: Target) -> pd.DataFrame:
     """Each distribution in full, as its quantiles."""
     probabilities = [0.001, 0.01, *np.round(np.arange(1, 40) / 40, 3), 0.99, 0.999]
     rows = [
-        (target.level, im.name, im.unit, p, np.exp(distribution.quantile(p)))
+        (im.name, im.unit, p, np.exp(distribution.quantile(p)))
         for im, distribution in target.distributions.items()
         for p in probabilities
     ]
-    return pd.DataFrame(rows, columns=["level", "im", "unit", "probability", "value"])
+    return pd.DataFrame(rows, columns=["im", "unit", "probability", "value"])

@@ -1,0 +1,206 @@
+"""Figures of targets, and of suites against them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
+
+from shakekit.core.arrays import Floats
+from shakekit.core.ims import IM
+from shakekit.reports.style import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    axis_label,
+    im_label,
+    legend,
+    new_figure,
+    new_panels,
+    plain,
+    series,
+    unit_text,
+)
+from shakekit.selection.mixture import Distribution
+from shakekit.selection.suite import Suite
+from shakekit.selection.targets import Target
+
+_MOST_PANELS = 32
+_COLUMNS = 4
+_FEWEST_PERIODS = 3
+
+
+def label_of(target: Target) -> str:
+    """The target's label, with its unit as it is printed."""
+    if target.given is None:
+        return target.label
+    unit = target.given.unit
+    return target.label.replace(f" {unit}", f" {unit_text(unit)}", 1)
+
+
+def distributions(targets: Sequence[Target]) -> Figure | None:
+    """The CDF of each IM at each level, with the band from the uncertain correlation."""
+    ims = [im for im in targets[0].distributions if im not in targets[0].fixed]
+    if not ims:
+        return None
+    caption = "Cumulative distribution of each target."
+    if any(im in targets[0].bands for im in ims):
+        caption += " Shading spans the 16th to 84th percentile of the correlation."
+    figure, panels = _panels(caption, ims)
+    for im, axes in panels.items():
+        for index, target in enumerate(targets):
+            grid, look = _grid(target.distributions[im]), series(index)
+            label = plain(label_of(target), 60)
+            axes.plot(np.exp(grid), target.distributions[im].cdf(grid), label=label, **look)
+            if im in target.bands:
+                low, high = (each.cdf(grid) for each in target.bands[im])
+                axes.fill_between(np.exp(grid), low, high, color=look["color"], alpha=0.25, lw=0)
+    _finish(panels)
+    return figure
+
+
+def fit(suite: Suite) -> Figure:
+    """The suite's CDF of each IM within the target's KS band."""
+    tests = {row["im"]: row for row in suite.fit.to_dict("records")}
+    caption = "The suite against each target. An IM passes if its steps stay within the grey band."
+    figure, panels = _panels(caption, [im for im in suite.values if im.name in tests])
+    for im, axes in panels.items():
+        test, target = tests[im.name], suite.target.distributions[im]
+        grid = _grid(target)
+        values = np.sort(suite.values[im][~np.isnan(suite.values[im])])
+        # A zero, as CAV_STD can be, is drawn at the left edge.
+        values = np.where(values > 0, values, np.exp(grid[0]))
+        edges = np.exp([grid[0], grid[-1]])
+        x = np.unique([*np.exp(grid), *values[:1], *values[-1:]])
+        cdf = target.cdf(np.log(x))
+        band = (cdf - test["ks_critical"]).clip(0), (cdf + test["ks_critical"]).clip(max=1)
+        axes.fill_between(x, *band, color=GREY, alpha=0.25, lw=0, label="KS band")
+        axes.plot(x, cdf, color=INK, lw=1.2, label="Target")
+        colour = BLUE if test["passed"] else RED
+        if values.size:
+            steps = [min(edges[0], values[0]), *values, max(edges[1], values[-1])]
+            shares = [*np.linspace(0, 1, values.size + 1), 1]
+            axes.step(steps, shares, where="post", color=colour, lw=1.5, label="Suite")
+        remarks = ["fails"] * (not test["passed"]) + ["no weight"] * (not test["weight"])
+        axes.set_title(", ".join([f"KS {test['ks']:.3f}", *remarks]), fontsize=9, color=colour)
+    _finish(panels)
+    return figure
+
+
+def conditional_spectra(targets: Sequence[Target]) -> Figure | None:
+    """The mean spectrum at each level, with its 16th and 84th percentiles."""
+    if not _spectral(targets[0]):
+        return None
+    kind = "Conditional mean spectrum" if targets[0].given else "Mean spectrum of the scenario"
+    figure, axes = new_figure(f"{kind}, with the 16th to 84th percentiles shaded.")
+    for index, target in enumerate(targets):
+        periods, mean, low, high = _spectrum(target)
+        look = series(index)
+        axes.plot(periods, mean, marker=".", label=plain(label_of(target), 60), **look)
+        axes.fill_between(periods, low, high, color=look["color"], alpha=0.15, lw=0)
+    _finish_spectra(axes)
+    return figure
+
+
+def suite_spectra(suite: Suite) -> Figure | None:
+    ims = [im for im in _spectral(suite.target) if im in suite.values]
+    if len(ims) < _FEWEST_PERIODS:
+        return None
+    figure, axes = new_figure("Spectra of the scaled records, at the periods of the target.")
+    own_periods = [im.period for im in ims]
+    spectra = np.array([suite.values[im] for im in ims])
+    axes.plot(own_periods, spectra, color=GREY, lw=0.6, alpha=0.7)[0].set_label("Scaled records")
+    periods, mean, low, high = _spectrum(suite.target)
+    axes.plot(periods, mean, color=INK, lw=2, label="Target, geometric mean")
+    axes.plot(periods, low, color=INK, lw=1.2, ls="--", label="Target, 16th and 84th percentiles")
+    axes.plot(periods, high, color=INK, lw=1.2, ls="--")
+    own_mean = np.exp(np.ma.masked_invalid(np.log(spectra)).mean(axis=1))
+    axes.plot(own_periods, own_mean, "o", color=BLUE, ms=4.5, label="Suite, geometric mean")
+    _finish_spectra(axes)
+    return figure
+
+
+def causes(suite: Suite) -> Figure | None:
+    """The records' magnitudes and distances over the disaggregation."""
+    records, found = suite.records, suite.target.causes
+    if not {"mag", "rrup"} <= set(records.columns):
+        return None
+    caption = "Magnitude and distance of the records."
+    if found:
+        caption += " A grey circle's area is the share of the target from such ruptures."
+    figure, axes = new_figure(caption)
+    if found:
+        mag, rrup, share = found.binned()
+        look = {"s": 900 * share / share.max(), "color": GREY, "alpha": 0.45, "lw": 0}
+        axes.scatter(rrup.clip(1), mag, **look)  # type: ignore[arg-type]
+        axes.plot([], [], "o", color=GREY, alpha=0.6, ms=10, label="Disaggregation")
+    axes.plot(records["rrup"].clip(lower=1), records["mag"], "D", color=BLUE, ms=4, label="Records")
+    lines = [(axes.axhline, limit) for limit in suite.eligible.bounds.get("mag", ())]
+    lines += [(axes.axvline, limit) for limit in suite.eligible.bounds.get("rrup", ())]
+    for index, (draw, limit) in enumerate(line for line in lines if 1 <= line[1] < np.inf):
+        draw(limit, color=RED, ls=":", lw=1.2, label=None if index else "Bounds")
+    axes.set(xscale="log", xlabel="Rupture distance (km; 1 if less)", ylabel="Magnitude")
+    axes.margins(0.12)
+    legend(axes, below=True, ncols=3)
+    return figure
+
+
+def _panels(caption: str, ims: Sequence[IM]) -> tuple[Figure, dict[IM, Axes]]:
+    if len(ims) > _MOST_PANELS:
+        caption += f" Only {_MOST_PANELS} of the {len(ims)} IMs are drawn."
+        others = [im for im in ims if im.family != "SA"][:_MOST_PANELS]
+        spectral = [im for im in ims if im.family == "SA"]
+        places = np.linspace(0, len(spectral) - 1, _MOST_PANELS - len(others)).round()
+        ims = [*others, *(spectral[int(place)] for place in places)]
+    rows = math.ceil(len(ims) / _COLUMNS)
+    columns = math.ceil(len(ims) / rows)
+    height = 3.6 if rows == 1 and columns < 3 else 0.6 + 2.15 * rows
+    figure, panels = new_panels(
+        caption, rows, columns, wide=columns > 1, height=height, sharey=True
+    )
+    for axes in panels[::columns]:
+        axes.set_ylabel("Cumulative probability")
+    for axes in panels[len(ims) :]:
+        axes.remove()
+    return figure, dict(zip(ims, panels, strict=False))
+
+
+def _finish(panels: dict[IM, Axes]) -> None:
+    for im, axes in panels.items():
+        axes.set(xscale="log", xlabel=im_label(im), ylim=(0, 1))
+        axes.margins(x=0)
+        low, high = axes.get_xlim()
+        if high / low > 4:  # fewer ticks read better in a small panel, and draw much faster
+            steps = (1, 2, 5) if high / low < 25 else (1, 3) if high / low < 300 else (1,)
+            axes.xaxis.set_major_locator(LogLocator(subs=steps))
+            axes.xaxis.set_minor_locator(NullLocator())
+    legend(next(iter(panels.values())), below=True, ncols=3 if len(panels) > 1 else 2)
+
+
+def _grid(distribution: Distribution) -> Floats:
+    return np.linspace(distribution.quantile(0.002), distribution.quantile(0.998), 60)
+
+
+def _spectral(target: Target) -> list[IM]:
+    """The target's ordinates of SA, if they are enough to draw."""
+    ims = {im for im in (*target.distributions, target.given) if im and im.family == "SA"}
+    return sorted(ims, key=lambda im: im.period) if len(ims) >= _FEWEST_PERIODS else []
+
+
+def _spectrum(target: Target) -> Floats:
+    """Periods, geometric means, and 16th and 84th percentiles."""
+    rows = []
+    for im in _spectral(target):
+        own = target.distributions.get(im)
+        values = np.exp([own.mean, own.quantile(0.16), own.quantile(0.84)]) if own else None
+        rows.append([im.period, *([target.level] * 3 if values is None else values)])
+    return np.array(rows).T
+
+
+def _finish_spectra(axes: Axes) -> None:
+    axes.set(xscale="log", yscale="log")
+    axes.set(xlabel=axis_label("Period", "s"), ylabel=axis_label("SA", "g"))
+    legend(axes, loc="lower left")

@@ -1,0 +1,115 @@
+"""Opening the candidates of a job, and writing the chosen records where they have waveforms."""
+
+import tarfile
+import zipfile
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+from shakekit.core.errors import InputError, collect_warnings
+from shakekit.core.ims import IM, parse_family
+from shakekit.empirical.flatfile import read_flatfile
+from shakekit.measures.evaluation import measure_record
+from shakekit.measures.request import build_request
+from shakekit.records.inputs import Inputs
+from shakekit.records.manifest import file_columns, read_manifest
+from shakekit.records.reading import stream_records
+from shakekit.records.record import Record
+from shakekit.selection.candidates import Candidates, Remeasure, from_flatfile
+from shakekit.tables.reading import read_table
+from shakekit.workflows.jobs.context import Run
+from shakekit.workflows.jobs.selection_schema import SelectSection
+from shakekit.workflows.measuring import measure
+
+
+@dataclass(frozen=True)
+class Waveforms:
+    """Where the candidates' samples are. They are read again when needed, not held."""
+
+    inputs: Inputs
+
+    def load(self, names: Collection[str]) -> dict[str, Record]:
+        with collect_warnings(hold=True):  # the user heard them when the records were measured
+            records = {r.name: r for r in stream_records(self.inputs, []) if r.name in names}
+        if missing := sorted(set(names) - set(records)):
+            raise InputError(f"the record {missing[0]!r} can no longer be read. Run the job again.")
+        return records
+
+
+def open_candidates(
+    run: Run, section: SelectSection, ims: Sequence[IM]
+) -> tuple[Candidates, Waveforms | None]:
+    """Read a flatfile, or measure a manifest's or a folder's records."""
+    path = section.candidates
+    if path.is_dir() or _is_archive(path):
+        inputs = Inputs(path, unit=section.unit, dt=section.dt)
+    elif _is_manifest(path):
+        inputs = Inputs(manifest=path, unit=section.unit, dt=section.dt)
+    else:
+        _refuse_unused(section, ("unit", "dt"), "a flatfile")
+        flatfile = read_flatfile(
+            path,
+            columns=section.columns,
+            units=section.units,
+            component=section.component,
+            where=section.where,
+        )
+        return from_flatfile(flatfile, ims), None
+    _refuse_unused(section, ("columns", "units"), "records")
+    table = measure(
+        inputs.paths or None,
+        [im.name for im in ims],
+        components=section.component,
+        manifest=inputs.manifest,
+        unit=section.unit,
+        dt=section.dt,
+        jobs=run.jobs,
+        scheduler=run.scheduler,
+        errors="warn",
+    )
+    flatfile = read_flatfile(table, component=section.component, where=section.where)
+    waveforms = Waveforms(inputs)
+    remeasure = _remeasurer(waveforms, set(flatfile.table["record"]), section.component)
+    return replace(from_flatfile(flatfile, ims, remeasure), name=path.name), waveforms
+
+
+def _is_archive(path: Path) -> bool:
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        return False
+    return zipfile.is_zipfile(path) or tarfile.is_tarfile(path)
+
+
+def _is_manifest(path: Path) -> bool:
+    """Some flatfiles also name files, so a table with measures is a manifest only if they exist."""
+    with collect_warnings(hold=True):
+        table = read_table(path, expect=("h1", "h2", "record", "rsn", "mag", "vs30", "pga"))
+        if not file_columns(table):
+            return False
+        if not any(
+            parse_family(name.partition("(")[0]) for name in read_flatfile(path).columns["name"]
+        ):
+            return True
+        return any(file.exists() for entry in read_manifest(path) for file in entry.files.values())
+
+
+def _refuse_unused(section: SelectSection, keys: Sequence[str], kind: str) -> None:
+    for key in keys:
+        if getattr(section, key) is not None:
+            raise InputError(f"the key {key} does not apply where the candidates are {kind}.")
+
+
+def _remeasurer(waveforms: Waveforms, names: set[str], component: str | None) -> Remeasure:
+    """Only measures with a threshold call this, so only they bring the samples into memory."""
+    records = cache(lambda: waveforms.load(names))
+
+    def remeasure(name: str, scale: float, ims: Sequence[IM]) -> list[float]:
+        record = records()[name]
+        channels = {key: getattr(record, key) for key in ("h1", "h2", "vertical")}
+        scaled = {key: a * scale for key, a in channels.items() if a is not None}
+        request = build_request(ims, components=component)
+        values = measure_record(replace(record, unit="g", **scaled), request).values
+        found = {value.im: value.value for value in values if not value.reason}
+        return [found.get(im, float("nan")) for im in ims]
+
+    return remeasure

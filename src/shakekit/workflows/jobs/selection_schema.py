@@ -1,0 +1,135 @@
+"""The `[gcim]`, `[scenario]` and `[select]` sections of a job."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, field_validator
+
+from shakekit.core.components import parse_component
+from shakekit.models.inputs import INPUTS, Input
+from shakekit.tables.toml import Strict
+from shakekit.workflows.jobs.fields import ImName, ImNames, JobPath, Targets, as_list
+
+MAX_COUNT = 200
+_MAX_TARGETS = 100
+
+
+def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1] or bounds[0] == float("inf") or bounds[1] == 0:
+        raise ValueError("give the least value, then the greatest, which is above zero.")
+    return bounds
+
+
+def _as_name(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+Limit = Annotated[float, Field(ge=0, allow_inf_nan=True)]
+Bounds = Annotated[tuple[Limit, Limit], AfterValidator(_rising)]
+RecordNames = Annotated[
+    list[Annotated[str, BeforeValidator(_as_name), AfterValidator(str.strip)]],
+    BeforeValidator(as_list),
+]
+
+
+class GcimSection(Targets):
+    """The distribution of some measures, given the level of one."""
+
+    given: ImName = Field(description="The conditioning measure.")
+    ims: ImNames = Field(description="The measures whose distributions are wanted.")
+
+    @field_validator("levels", "return_periods")
+    @classmethod
+    def _check_count(cls, values: list[float] | None) -> list[float] | None:
+        if values and len(values) > _MAX_TARGETS:
+            raise ValueError(f"give at most {_MAX_TARGETS} values.")
+        return values
+
+
+def _input_field(item: Input) -> Any:
+    kind = {"number": float, "flag": bool, "choice": str}[item.kind]
+    unit = f", in {item.unit}" if item.unit else ""
+    return kind | None, Field(None, description=f"{item.description}{unit}.")
+
+
+if TYPE_CHECKING:
+    _ScenarioInputs = Strict
+else:
+    _fields = {name: _input_field(item) for name, item in INPUTS.items()}
+    _ScenarioInputs = create_model("_ScenarioInputs", __base__=Strict, **_fields)
+
+
+class ScenarioSection(_ScenarioInputs):
+    """One earthquake. Inputs that it lacks come from `[site]`, or are estimated."""
+
+    extra_inputs: dict[str, float] | None = Field(
+        None, description="Further inputs that a model file declares."
+    )
+    ims: ImNames | None = Field(
+        None,
+        description="The measures whose distributions are wanted. Leave it out where [gcim] "
+        "conditions on this scenario.",
+    )
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        return (self.extra_inputs or {}) | self.model_dump(include=set(INPUTS), exclude_none=True)
+
+
+class SelectSection(Strict):
+    """A suite of scaled records for each target of `[gcim]`, or else for `[scenario]`."""
+
+    candidates: JobPath = Field(
+        description="A flatfile, a manifest, or a folder or archive of records."
+    )
+    count: int = Field(20, ge=1, le=MAX_COUNT, description="Records in a suite.")
+    target: JobPath | None = Field(
+        None, description="A file from OpenSHA's GCIM calculator, in place of the job's targets."
+    )
+    ims: ImNames | None = Field(
+        None, description="The measures to match and test. Default: all of the target's."
+    )
+    weights: dict[str, Annotated[float, Field(ge=0, le=1e9)]] | None = Field(
+        None,
+        description="By measure, or by a family such as SA, whose periods share it. Measures left "
+        "out get none, but are tested. Default: equal.",
+    )
+    scale: Bounds | None = Field(None, description="The least and greatest scale factor.")
+    mag: Bounds | None = Field(None, description="The least and greatest magnitude.")
+    rrup: Bounds | None = Field(
+        None, description="The least and greatest rupture distance, in km. The last may be inf."
+    )
+    vs30: Bounds | None = Field(None, description="The least and greatest Vs30, in m/s.")
+    bounds: Literal["auto", "none"] = Field(
+        "none", description="With auto, Tarbali and Bradley's for mag, rrup and vs30 if not given."
+    )
+    max_per_event: int | None = Field(
+        None, ge=1, le=10**6, description="The most records from one earthquake."
+    )
+    exclude: RecordNames = Field([], description="Records that may not be selected.")
+    keep: RecordNames = Field([], description="Records that must be in every suite.")
+    tolerance: float = Field(
+        0.1,
+        ge=0.0001,
+        lt=1,
+        description="Where scaling cannot give the level, as for a duration: how far off a record "
+        "may be, as a share of the level.",
+    )
+    significance: float = Field(0.1, ge=1e-6, le=0.5, description="The level of the KS test.")
+    replicates: int = Field(10, ge=1, le=200, description="Runs of Bradley's algorithm.")
+    seed: int = Field(0, ge=0, description="The same seed gives the same suite.")
+    component: Annotated[str, AfterValidator(parse_component)] | None = Field(
+        None,
+        description="The component of the candidates. Default: RotD50 for peaks and spectra and "
+        "GM for the rest, or what a flatfile has.",
+    )
+    where: str | None = Field(None, description="A condition on the candidates' columns.")
+    columns: dict[str, str | list[str] | float] | None = Field(
+        None, description="For a flatfile: the column of a name that is not recognised."
+    )
+    units: dict[str, str] | None = Field(
+        None, description="For a flatfile: the unit of a column, measure or family."
+    )
+    unit: str | None = Field(None, description="For records: the unit of files that state none.")
+    dt: float | None = Field(
+        None, gt=0, description="For records: the time step, in s, of files that state none."
+    )
