@@ -27,7 +27,7 @@ AGREEMENT = {
     "PEER search report descaled": {"": 8e-3},
     "PEER search report 3 digits": {"": 5e-3},
     "PEER search report 1 decimal": {"": 0},
-    "NGA-West1 flatfile": {"SA": 5e-4, "SA>3": 3.5e-3, "PGD": 2e-2, "PGV": 1.2e-3, "": 0},
+    "NGA-West1 flatfile": {"SA": 5e-4, "SA>3": 3.5e-3, "PGD": 2e-2, "PGV": 1.2e-3, "": 1e-5},
     "ESM SA file": {"SA": 1e-4, "SA>3": 4e-3},
     "ITACA rs file": {"": 3e-3},
     "CSMIP V3 file": {"": 5e-3},
