@@ -1,0 +1,33 @@
+"""`shakekit init`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    kind: Annotated[
+        str, typer.Argument(metavar="KIND", help="hazard, gcim, scenario, select or map.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="JOB.toml", help="Write to this new file."),
+    ] = None,
+) -> None:
+    """Print a job file to begin with."""
+    from shakekit.cli.output import say
+    from shakekit.core.errors import InputError
+    from shakekit.tables.files import atomic_path
+    from shakekit.workflows.jobs.starters import starter_job
+
+    text = starter_job(kind)
+    if output is None:
+        sys.stdout.write(text)
+        return
+    if output.is_file():
+        raise InputError(f"{output} exists already. Remove it, or name another file.")
+    with atomic_path(output) as draft:
+        draft.write_text(text, encoding="utf-8")
+    say(f"Wrote {output}. Edit it, then: shakekit run {output} -o results")

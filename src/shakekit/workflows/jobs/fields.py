@@ -1,0 +1,98 @@
+"""Types of value that several sections of a job share."""
+
+import math
+import os
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from shakekit.core.arrays import Floats
+from shakekit.core.ims import parse_im
+from shakekit.tables.toml import Strict
+
+MAX_LEVELS = 1000
+
+
+def job_path(folder: Path, text: str | Path) -> Path:
+    """The file that a job in `folder` means. A job written on Windows also runs elsewhere."""
+    path = Path(os.path.normpath(folder / os.path.expanduser(text)))  # noqa: PTH111
+    if os.path.exists(folder / text):  # noqa: PTH110 (it also takes a name that is too long)
+        return (folder / text).resolve()
+    return job_path(folder, str(text).replace("\\", "/")) if "\\" in path.name else path
+
+
+def _existing(given: Path, info: ValidationInfo) -> Path:
+    context = info.context or {}
+    path = job_path(context.get("folder", Path.cwd()), given)
+    if not os.path.exists(path):  # noqa: PTH110
+        raise ValueError(f"{path} does not exist. Paths are relative to the job file.")
+    context.get("files", []).append(path)
+    return path
+
+
+def as_list(value: object) -> object:
+    """Lets one value stand for a list of one."""
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false.")
+    return value
+
+
+JobPath = Annotated[Path, AfterValidator(_existing)]
+ImName = Annotated[str, AfterValidator(lambda name: parse_im(name).name)]
+ImNames = Annotated[
+    list[ImName],
+    BeforeValidator(as_list),
+    Field(min_length=1, max_length=300),
+    AfterValidator(lambda names: list(dict.fromkeys(names))),
+]
+Positive = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0)]
+Positives = Annotated[
+    list[Positive], BeforeValidator(as_list), Field(min_length=1, max_length=MAX_LEVELS)
+]
+Fractions = Annotated[
+    list[Annotated[float, Field(gt=0, lt=1)]],
+    BeforeValidator(as_list),
+    Field(min_length=1, max_length=100),
+]
+Longitude = Annotated[float, Field(ge=-360, le=360)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+
+
+class Frequencies(Strict):
+    """How often a level is exceeded, given in either of two ways."""
+
+    probabilities: Fractions | None = Field(
+        None, description="Probabilities of exceedance in the hazard's years."
+    )
+    return_periods: Positives | None = Field(None, description="Return periods, in years.")
+
+    def rates(self, years: float) -> Floats:
+        """The annual rate of each probability, then of each return period."""
+        return np.array(
+            [-math.log1p(-p) / years for p in self.probabilities or ()]
+            + [1 / period for period in self.return_periods or ()]
+        )
+
+
+class Targets(Frequencies):
+    """Points of a hazard curve, given in one of three ways."""
+
+    levels: Positives | None = Field(None, description="Levels, in the unit of the measure.")
+
+    @model_validator(mode="after")
+    def _check_one_way(self) -> Self:
+        ways = (self.probabilities, self.return_periods, self.levels)
+        if sum(way is not None for way in ways) > 1:
+            raise ValueError("give only one of probabilities, return_periods and levels.")
+        return self
+
+    @property
+    def given_key(self) -> str | None:
+        keys = ("probabilities", "return_periods", "levels")
+        return next((key for key in keys if getattr(self, key) is not None), None)

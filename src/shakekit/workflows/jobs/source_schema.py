@@ -1,0 +1,170 @@
+"""The `[[source]]` sections of a job."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from shakekit.hazard.magnitudes import Magnitudes
+from shakekit.tables.toml import Strict
+from shakekit.workflows.jobs.fields import (
+    ImName,
+    JobPath,
+    Latitude,
+    Longitude,
+    Positive,
+    Positives,
+    as_list,
+)
+
+Depth = Annotated[float, Field(ge=0, le=800)]
+Dip = Annotated[float, Field(ge=1, le=90)]
+Rake = Annotated[float, Field(ge=-180, le=180)]
+Spacing = Annotated[float, Field(ge=0.001, le=1000)]
+Places = Annotated[list[tuple[Longitude, Latitude]], Field(max_length=10_000)]
+Scaling = Literal["WC1994", "PEER"]
+
+_KIND = "The kind of source."
+
+
+class _Named(Strict):
+    name: str | None = Field(
+        None, description="The name in the results. Default: the kind and number, or the file."
+    )
+
+
+class _Seismic(_Named):
+    magnitudes: Magnitudes = Field(description="The magnitudes and their rates.")
+    aspect_ratio: float = Field(
+        2.0, ge=0.01, le=100, description="Length over width of a rupture that has room."
+    )
+
+
+class FaultSection(_Seismic):
+    """A fault, with ruptures that float over its surface."""
+
+    kind: Literal["fault"] = Field(description=_KIND)
+    trace: Places = Field(
+        min_length=2,
+        description="[lon, lat] points above the top edge. The fault dips to their right.",
+    )
+    dip: Dip = Field(description="In degrees.")
+    rake: Rake = Field(description="In degrees: 0 strike-slip, 90 reverse, -90 normal.")
+    top: Depth = Field(0.0, description="Depth of the top edge, in km.")
+    bottom: Depth = Field(description="Depth of the bottom edge, in km.")
+    scaling: Scaling = Field("WC1994", description="Rupture area from magnitude.")
+    spacing: Spacing | None = Field(
+        None,
+        description="Between rupture positions, in km. Default: 0.02 to 1, by the fault's size.",
+    )
+
+
+class _Distributed(_Seismic):
+    depths: Annotated[list[Depth], BeforeValidator(as_list)] = Field(
+        min_length=1, max_length=200, description="Hypocentre depths, in km."
+    )
+    depth_weights: Positives | None = Field(
+        None, description="One for each depth, summing to 1. Default: equal."
+    )
+    rake: Rake = Field(0.0, description="In degrees: 0 strike-slip, 90 reverse, -90 normal.")
+    dip: Dip = Field(90.0, description="In degrees.")
+    scaling: Scaling | None = Field(
+        None, description="Rupture area from magnitude. Without it, ruptures are points."
+    )
+    strike: (
+        Annotated[list[Annotated[float, Field(ge=0, le=360)]], BeforeValidator(as_list)] | None
+    ) = Field(
+        None,
+        min_length=1,
+        max_length=72,
+        description="With scaling: equally likely strikes, in degrees. Default: every 45.",
+    )
+    top: Depth = Field(0.0, description="The least depth of a rupture, in km.")
+    bottom: Depth | None = Field(
+        None,
+        description="The greatest depth of a rupture, in km. Default with scaling: 20, or 10 "
+        "below the deepest hypocentre if that is more.",
+    )
+
+    @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        if (weights := self.depth_weights) is not None:
+            if len(weights) != len(self.depths):
+                raise ValueError(f"{len(self.depths)} depths need as many depth_weights.")
+            if abs(sum(weights) - 1) > 1e-4:
+                raise ValueError(f"the depth_weights sum to {sum(weights):g}, not to 1.")
+        return self
+
+
+class AreaSection(_Distributed):
+    """Epicentres spread evenly over a polygon."""
+
+    kind: Literal["area"] = Field(description=_KIND)
+    polygon: Places = Field(min_length=3, description="[lon, lat] corners, in order.")
+    spacing: Spacing | None = Field(
+        None,
+        description="Between epicentres, in km. Default: 1; less for a small area, 2 for a vast.",
+    )
+
+
+class PointSection(_Distributed):
+    """One epicentre."""
+
+    kind: Literal["point"] = Field(description=_KIND)
+    lon: Longitude = Field(description="In degrees east.")
+    lat: Latitude = Field(description="In degrees north.")
+
+
+class NrmlSection(_Named):
+    """An OpenQuake source model of point, area and simple-fault sources."""
+
+    kind: Literal["nrml"] = Field(description=_KIND)
+    file: JobPath = Field(description="The source model's XML file.")
+    spacing: Spacing = Field(2.0, description="OpenQuake's area_source_discretization, in km.")
+    fault_spacing: Spacing = Field(1.0, description="OpenQuake's rupture_mesh_spacing, in km.")
+    bin_width: float = Field(0.1, ge=0.001, le=1, description="OpenQuake's width_of_mfd_bin.")
+    tectonic_region: str | None = Field(None, description="Take only this region's sources.")
+
+
+class RupturesSection(_Named):
+    """Ruptures listed with their distances to the site."""
+
+    kind: Literal["ruptures"] = Field(description=_KIND)
+    file: JobPath = Field(
+        description="A table of scenario inputs, an annual `rate` and optionally a `source`."
+    )
+
+
+class _Imported(_Named):
+    file: JobPath = Field(description="The file, as OpenQuake or the USGS wrote it.")
+    im: ImName | None = Field(None, description="The measure, if the file does not state it fully.")
+
+
+class CurvesSection(_Imported):
+    """Hazard curves or a hazard map from OpenQuake, or curves from the USGS."""
+
+    kind: Literal["curves"] = Field(description=_KIND)
+    unit: str | None = Field(None, description="The unit of the file's levels, if not the usual.")
+
+
+class DisaggregationSource(_Imported):
+    """A disaggregation from OpenQuake or the USGS, in place of ruptures."""
+
+    kind: Literal["disaggregation"] = Field(description=_KIND)
+    level: Positive | None = Field(
+        None, description="The level that was disaggregated, if no file of the job holds it."
+    )
+    rake: Rake | None = Field(None, description="For the models, in degrees.")
+    dip: Dip | None = Field(None, description="For the models, in degrees.")
+    ztor: Depth | None = Field(None, description="For the models: depth to the top, in km.")
+
+
+SourceSection = Annotated[
+    FaultSection
+    | AreaSection
+    | PointSection
+    | NrmlSection
+    | RupturesSection
+    | CurvesSection
+    | DisaggregationSource,
+    Field(discriminator="kind"),
+]
