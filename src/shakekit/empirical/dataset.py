@@ -10,7 +10,8 @@ from shakekit.core.components import RECORDED
 from shakekit.core.errors import InputError, counted, nearest, warn
 from shakekit.core.units import unit_factor
 from shakekit.empirical.sources import Catalogue, Part, Source
-from shakekit.empirical.spellings import MISSING_CODES, QUANTITIES, RAKES, STAND_INS, squeeze
+from shakekit.empirical.spellings import MISSING_CODES, QUANTITIES, STAND_INS
+from shakekit.models.inputs import DISTANCES, RAKES, squeeze, standard_choice
 
 Texts = NDArray[np.object_]
 
@@ -18,15 +19,8 @@ HIGHPASS_MARGIN = 1.25
 """PEER's ratio of the lowest usable frequency to the corner of the high-pass filter."""
 
 _NO_TEXT = frozenset(["nan", "NaN", "N/A", "n/a", "null", *(f"{c:g}" for c in MISSING_CODES)])
-_RAKE_OF = {style: rake for rake, styles in RAKES.items() for style in styles.split()}
 # Where a unit is assumed, a median outside these bounds shows that it is another.
 _PLAUSIBLE = {"km": (-np.inf, 1500.0), "m/s": (10.0, 1e4)}
-_ALTERNATIVES = {
-    "rjb": ("repi", "rrup", "rhyp"),
-    "rrup": ("rhyp", "rjb", "repi"),
-    "rhyp": ("rrup", "repi"),
-    "repi": ("rjb", "rhyp"),
-}
 
 
 class Dataset:
@@ -40,6 +34,8 @@ class Dataset:
         self.component = component
         """The one that the user asked for."""
         self.rows: Ints = np.arange(len(self.table))
+        self.used: set[str] = set()
+        """The standard names that have been read, to show them to the user."""
         self._numbers: dict[str, Floats] = {}
 
     def __len__(self) -> int:
@@ -64,6 +60,7 @@ class Dataset:
 
         Records that have no id are numbered by their row in the file, from 1.
         """
+        self.used.add(name)
         labels = np.full(len(self), "", dtype=object)
         for part in self.sources[name].parts if name in self.sources else ():
             cells = part.column if part.constant else self.texts(part.column)
@@ -91,16 +88,17 @@ class Dataset:
             return np.where(values >= 1, values / 100, values)
         if name == "mag":
             self._check_magnitude_types()
-        if name == "vs30":
+        if name == "vs30" and np.isnan(values).any():
             return self._filled(name, values, "vs30_proxy", self._plain("vs30_proxy"))
         if name == "rake":
             values = np.where((values > 180) & (values <= 360), values - 360, values)
-            rakes = [_RAKE_OF.get(squeeze(style), np.nan) for style in self.labels("mechanism")]
-            return self._filled(name, values, "mechanism", np.array(rakes))
+            if np.isnan(values).any():
+                return self._filled(name, values, "mechanism", self._nominal_rakes())
         return values
 
     def convert(self, source: Source) -> Floats:
         """The values of a source in its standard unit."""
+        self.used.add(source.name)
         values = self._part(source, source.parts[0])
         if source.paired:
             return np.sqrt(values * self._part(source, source.parts[1]))
@@ -116,18 +114,21 @@ class Dataset:
             f"{self.name}: no column for {name} (looked for {spellings}). {self.advice(name)}"
         )
 
+    def unknown_unit(self, name: str, column: str, example: str) -> InputError:
+        return InputError(
+            f"{self.name}: the unit of the column {column!r} is not known. State it with "
+            f'--unit "{name}=UNIT", as in --unit "{name}={example}", or in the header.'
+        )
+
     def advice(self, name: str) -> str:
         """How to supply a standard name that is absent, or absent from some rows."""
         parts = self.sources[name].parts if name in self.sources else ()
         own = "".join(f"{part.column}," for part in parts)
-        for other in _ALTERNATIVES.get(name, ()):
-            if other in self.sources:
-                column = self.sources[other].parts[0].column
-                return f'To let {other} stand in for it, give --column "{name}={own}{column}".'
         taken = {part.column for source in self.sources.values() for part in source.parts}
         free = [column for column in self.table.columns if column not in taken]
-        scales = [c for c in free if name == "mag" and squeeze(c) in ("ml", "ms", "mb", "mj")]
-        if match := next(iter(scales), None) or nearest(name, free):
+        likely = [c for c in free if name == "mag" and squeeze(c) in ("ml", "ms", "mb", "mj")]
+        likely += [c for c in free if name in DISTANCES and re.match("r$|.*dist", squeeze(c))]
+        if match := next(iter(likely), None) or nearest(name, free):
             return (
                 f'The nearest column is {match!r}: to use it, give --column "{name}={own}{match}".'
             )
@@ -144,13 +145,14 @@ class Dataset:
     def _part(self, source: Source, part: Part) -> Floats:
         if part.constant:
             return np.full(len(self), _constant(source.name, part.column))
+        key = source.im.family if source.im else source.name
         if part.unit is None:
-            raise self._unknown_unit(source, part)
+            raise self.unknown_unit(key, part.column, source.unit)
         values = self.numbers(part.column)
         if part.basis == "assumed" and part.unit in _PLAUSIBLE and np.isfinite(values).any():
             low, high = _PLAUSIBLE[part.unit]
             if not low <= np.nanmedian(values) <= high:
-                raise self._unknown_unit(source, part)
+                raise self.unknown_unit(key, part.column, source.unit)
         if source.im and source.im.family in ("PGA", "PGV", "PGD"):
             if source.paired or source.component in RECORDED:  # signed peaks
                 values = np.abs(values)
@@ -158,17 +160,15 @@ class Dataset:
             values = np.where(values < 0, np.nan, values)
         return values if part.unit == source.unit else values * unit_factor(part.unit, source.unit)
 
-    def _unknown_unit(self, source: Source, part: Part) -> InputError:
-        key = source.im.family if source.im else source.name
-        return InputError(
-            f"{self.name}: the unit of the column {part.column!r} is not known. State it with "
-            f'--unit "{key}=UNIT", as in --unit "{key}={source.unit}", or in the header.'
-        )
-
     def _filled(self, name: str, values: Floats, other: str, stand_ins: Floats) -> Floats:
         if other not in self.sources:
             return values
         return _fill(name, values, repr(self.sources[other].parts[0].column), stand_ins)
+
+    def _nominal_rakes(self) -> Floats:
+        styles = self.labels("mechanism")
+        rakes = {one: RAKES.get(standard_choice("mechanism", one), np.nan) for one in set(styles)}
+        return np.array([rakes[style] for style in styles])
 
     def _usable_periods(self, periods: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -183,6 +183,7 @@ class Dataset:
         source = self.sources.get("vs30measured")
         if source is None or source.parts[0].constant:
             return self._plain("vs30measured")
+        self.used.add(source.name)
         column = source.parts[0].column
         if squeeze(column) not in ("measuredinferredclass", "vsflag"):
             return self.table.booleans(column)[self.rows]
@@ -191,6 +192,8 @@ class Dataset:
         return np.where(classes == "", np.nan, measured)
 
     def _check_magnitude_types(self) -> None:
+        if "mag_type" not in self.sources:
+            return
         kinds = [squeeze(kind) for kind in self.labels("mag_type")]
         others = [kind for kind in kinds if kind not in ("", "m") and not kind.startswith("mw")]
         if others:

@@ -1,6 +1,6 @@
 """Opening a flatfile: a table with a row for each record, its scenario and its measures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -51,19 +51,7 @@ class Flatfile:
 
     @cached_property
     def columns(self) -> pd.DataFrame:
-        rows = [
-            (
-                source.name,
-                _describe(source),
-                source.component,
-                "unknown" if source.parts[0].unit is None else source.parts[0].unit,
-                source.parts[0].basis,
-                source.unit,
-            )
-            for source in self._dataset.sources.values()
-        ]
-        titles = ["name", "column", "component", "unit", "unit_from", "standard_unit"]
-        return pd.DataFrame(rows, columns=titles)
+        return describe_columns(self._dataset.sources.values())
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -132,6 +120,27 @@ def read_flatfile(
 def open_dataset(source: "TableSource | Flatfile", **options: Any) -> Dataset:
     """Like `read_flatfile`, for the modules that compute with it."""
     return read_flatfile(source, **options)._dataset
+
+
+def describe_columns(sources: Iterable[Source]) -> pd.DataFrame:
+    """How some standard names were understood."""
+    rows = [
+        (
+            source.name,
+            _describe(source),
+            source.component,
+            "unknown" if source.parts[0].unit is None else source.parts[0].unit,
+            source.parts[0].basis,
+            source.unit,
+        )
+        for source in sources
+    ]
+    titles = ["name", "column", "component", "unit", "unit_from", "standard_unit"]
+    return pd.DataFrame(rows, columns=titles)
+
+
+def used_columns(data: Dataset) -> pd.DataFrame:
+    return describe_columns(source for name, source in data.sources.items() if name in data.used)
 
 
 def _keep_where(data: Dataset, condition: Expression) -> None:

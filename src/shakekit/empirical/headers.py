@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from shakekit.core.errors import UsageError
 from shakekit.core.ims import IM, parse_im
 from shakekit.core.units import parse_unit, unit_factor
-from shakekit.empirical.spellings import QUANTITIES, squeeze
+from shakekit.empirical.spellings import QUANTITIES
+from shakekit.models.inputs import squeeze
 
 _LONGEST_HEADER = 200
 

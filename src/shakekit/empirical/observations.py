@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shakekit.core.arrays import Bools, Floats
+from shakekit.core.arrays import Bools, Floats, Ints
 from shakekit.core.errors import InputError, counted, nearest, warn
 from shakekit.core.ims import IM, INTENSITY_PERIODS, avgsa_periods
 from shakekit.core.units import G_CM
@@ -50,9 +50,9 @@ def observe(flatfile: "Flatfile | Dataset", im: IM, *, strict_periods: bool = Fa
     _check_component(data, im, source.component)
     reasons = {
         "beyond the usable period": unusable(data, im, strict_periods=strict_periods),
-        "missing value": np.isnan(values),
-        "negative value": (values < 0) & im.definition.lognormal,
-        "damping other than 5 %": other_damping(data, im),
+        "without a value": np.isnan(values),
+        "with a negative value": (values < 0) & im.definition.lognormal,
+        "with a damping other than 5 %": other_damping(data, im),
     }
     left_out = exclusive(reasons)
     for rows in left_out.values():
@@ -68,6 +68,11 @@ def exclusive(reasons: Mapping[str, Bools]) -> dict[str, Bools]:
             found[reason] = fresh
             taken = taken | fresh
     return found
+
+
+def remaining(left_out: Mapping[str, Bools], count: int) -> Bools:
+    """Which of `count` rows no reason removes."""
+    return np.asarray(~np.any([np.zeros(count, dtype=bool), *left_out.values()], axis=0))
 
 
 def unusable(data: Dataset, im: IM, *, strict_periods: bool = False) -> Bools:
@@ -91,6 +96,16 @@ def unusable(data: Dataset, im: IM, *, strict_periods: bool = False) -> Bools:
 def other_damping(data: Dataset, im: IM) -> Bools:
     """The rows whose spectra are not those that the names SA(T), ASI and so on stand for."""
     return (np.abs(data.quantity("damping") - STANDARD_DAMPING) > 1e-6) & bool(im.period_range)
+
+
+def warn_of_flags(data: Dataset, rows: Bools | Ints) -> None:
+    """Name the doubts that `measure` raised about records that are used."""
+    flags = [flag for flag in data.labels("flags")[rows] if flag not in ("", "0")]
+    if flags:
+        warn(
+            f"{counted(len(flags), 'record')} with flags, such as {flags[0][:80]!r}, kept. "
+            'To leave them out, give --where "missing(flags)".'
+        )
 
 
 def spectral_sources(data: Dataset) -> dict[float, Source]:

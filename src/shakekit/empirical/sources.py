@@ -8,7 +8,8 @@ from shakekit.core.components import WHOLE
 from shakekit.core.errors import InputError, UsageError, nearest, unknown
 from shakekit.core.ims import FAMILIES, IM, MAX_PERIOD, MIN_PERIOD, parse_family, parse_im
 from shakekit.empirical.headers import Header, header_unit, read_header, stated_unit
-from shakekit.empirical.spellings import IDS, QUANTITIES, STAND_INS, Layout, squeeze
+from shakekit.empirical.spellings import IDS, QUANTITIES, STAND_INS, Layout
+from shakekit.models.inputs import squeeze
 from shakekit.tables.table import Table
 
 ColumnChoices = Mapping[str, str | float | Sequence[str | float]]
@@ -97,7 +98,8 @@ class Catalogue:
 
     def sources(self, columns: ColumnChoices, component: str | None) -> dict[str, Source]:
         found = self._quantities() | self._measures(component)
-        for text, choice in columns.items():
+        own = {name: name for name in self.layout.own_columns if self.table.find(name)}
+        for text, choice in {**own, **columns}.items():
             name, im = standard_name(text)
             self.renamed |= {name, text}
             listed = [choice] if isinstance(choice, str | int | float) else choice

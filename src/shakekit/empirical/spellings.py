@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from shakekit.models.inputs import squeeze
+
 IDS = ("record", "event", "station")
-TEXTS = (*IDS, "network", "mechanism", "mag_type", "flags", "region", "component")
+TEXTS = (*IDS, "network", "mechanism", "mag_type", "flags", "region", "event_type", "component")
 
 # name: (unit, spellings). A spelling has letters and digits only, and the best comes first.
 # fmt: off
@@ -46,6 +48,7 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "z1pt0": ("m", "z1pt0 z10 z1 z1p0 northerncasoutherncas4z1 northerncasoutherncah11z1"),
     "z2pt5": ("km", "z2pt5 z25 z2p5 northerncasoutherncas4z25 northerncasoutherncah11z25"),
     "region": ("", "region"),
+    "event_type": ("", "eventtype tectclass tectonicclass"),
     "usable_period": ("s", "usableperiod longestperiod longestusableperiod maxusableperiod "
                            "maximumusableperiod highestusableperiod tmax"),
     "usable_frequency": ("Hz", "usablefrequency lowestusablefreqavecomponent lowestusablefreq "
@@ -57,13 +60,6 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "flags": ("", "flags"),
     "component": ("", "component rotdpercentile"),
 }
-
-RAKES = {
-    0.0: "ss s strikeslip",
-    -90.0: "nf n nm nr normal ns normaloblique nmo",
-    90.0: "tf r rv rs reverse thrust ts reverseoblique rvo",
-}
-"""The rake that stands for each style of faulting, where a table gives only the style."""
 # fmt: on
 
 STAND_INS = {
@@ -76,11 +72,6 @@ STAND_INS = {
 MISSING_CODES = (-888.0, -999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0)
 
 
-def squeeze(text: str) -> str:
-    """Letters and digits only, in lower case."""
-    return re.sub(r"[\W_]", "", text.casefold())
-
-
 @dataclass(frozen=True)
 class Layout:
     """A provider's flatfile, known by its headers, with the units that they do not state."""
@@ -91,6 +82,8 @@ class Layout:
     units: Mapping[str, str]
     component: str = ""
     components: Mapping[str, str] = field(default_factory=dict)
+    own_columns: tuple[str, ...] = ()
+    """Model inputs whose header means other things in other files."""
 
 
 def _motion(acceleration: str, velocity: str) -> dict[str, str]:
@@ -126,6 +119,7 @@ _LAYOUTS = (
         ("eqid", "vsflag", "fhw|gmxc1"),
         _motion("g", "cm/s") | {"PGD": "cm", "z1pt0": "m", "z2pt5": "m"},
         component="GMRotI50",
+        own_columns=("azimuth",),
     ),
 )
 

@@ -32,6 +32,13 @@ class Variable:
     left_out: dict[str, Bools] = field(default_factory=dict)
 
 
+class UnknownName(InputError):
+    def __init__(self, data: Dataset, name: str) -> None:
+        known = [*data.table.columns, *data.sources]
+        super().__init__(f"{data.name}: {unknown('column', name, known)}")
+        self.name = name
+
+
 def own_column(data: Dataset, name: str) -> str | None:
     """The header that a name repeats, unless the user gave that name another column."""
     if name in data.catalogue.renamed:
@@ -63,9 +70,7 @@ def look_up(data: Dataset, name: str, *, maybe_text: bool = False) -> Variable:
         return _as_it_stands(data, column, name, maybe_text=maybe_text)
     if standard in QUANTITIES:
         raise data.missing(standard)
-    raise InputError(
-        f"{data.name}: {unknown('column', name, [*data.table.columns, *data.sources])}"
-    )
+    raise UnknownName(data, name)
 
 
 def look_up_all(

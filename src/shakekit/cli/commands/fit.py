@@ -1,0 +1,79 @@
+"""shakekit fit"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shakekit.cli import flatfile_options as shared
+from shakekit.cli import options
+
+
+def command(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A flatfile, or any other table.")],
+    formula: Annotated[
+        str | None,
+        typer.Option(
+            "--formula", metavar="F", help='As in "log10(CAV) ~ mag + log10(rhyp) + (1|event)".'
+        ),
+    ] = None,
+    weight: Annotated[
+        str | None,
+        typer.Option(metavar="EXPR", help='Each row\'s weight, as in "0.468 - 0.145*log10(rhyp)".'),
+    ] = None,
+    reml: Annotated[
+        bool, typer.Option("--reml", help="Use restricted maximum likelihood for random effects.")
+    ] = False,
+    start: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="A coefficient that enters nonlinearly, and its starting value, as in h=6.",
+        ),
+    ] = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="MODEL.toml", help="Save a model file, for predict and for jobs."),
+    ] = None,
+    where: shared.Where = None,
+    column: shared.Columns = None,
+    unit: shared.Units = None,
+    component: shared.Component = None,
+    show_columns: shared.ShowColumns = False,
+    output: options.Output = None,
+    report: options.Report = None,
+) -> None:
+    """Fit a prediction equation by least squares or with random effects."""
+    from shakekit.cli.output import emit, say
+    from shakekit.cli.reporting import reporting
+    from shakekit.core.errors import UsageError
+    from shakekit.empirical.fitting import fit
+    from shakekit.empirical.results import check_saving
+    from shakekit.empirical.summaries import columns_line, fit_lines
+    from shakekit.tables.writing import check_output
+
+    check_output(output, [table])
+    reading = shared.reading(column, unit, component, where)
+    if show_columns:
+        shared.show_columns(table, reading, output)
+        return
+    if formula is None:
+        raise UsageError("the option --formula is missing. See --help.")
+    if save:
+        check_saving(save, [table])
+    starts = {
+        name: (options.numbers([value], "--start") or [float("nan")])[0]
+        for name, value in shared.single_assignments(start, "--start").items()
+    }
+    inputs = {"Table": table, "Filter": where, "Formula": formula, "Weight": weight}
+    with reporting(report, inputs) as page:
+        result = fit(table, formula, weight=weight, reml=reml, start=starts, **reading)
+        if line := columns_line(result._study.data):
+            say(line)
+        emit(result, output)
+        for line in fit_lines(result):
+            say(line)
+        if save:
+            result.save(save)
+            say(f"Saved the model in {save}")
+        page.write(result, title="A fitted model")

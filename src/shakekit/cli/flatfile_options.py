@@ -1,0 +1,109 @@
+"""The options of the commands that read a flatfile."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from shakekit.cli.options import names
+from shakekit.core.errors import UsageError
+
+FlatfilePath = Annotated[
+    Path, typer.Argument(metavar="FLATFILE", help="A table with a row for each record.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="NAME=HEADER",
+        help="Correct or add a column, as in rrup=Dist. In rjb=JB_dist,epi_dist the second fills "
+        "the gaps of the first. A number, as in rake=0, holds for every row.",
+    ),
+]
+Units = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--unit", metavar="NAME=UNIT", help="The unit of a column or measure, as in SA=cm/s2."
+    ),
+]
+Component = Annotated[
+    str | None,
+    typer.Option(
+        "--component",
+        metavar="NAME",
+        help="The component to take where there are several. Default: RotD50 for peaks and "
+        "spectra, the geometric mean for the rest.",
+    ),
+]
+Where = Annotated[
+    str | None,
+    typer.Option(metavar="EXPR", help='Keep the rows where this holds, as in "mag >= 5".'),
+]
+Periods = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="T,T...",
+        help="The periods, in s, for which a bare SA stands. Default: the table's.",
+    ),
+]
+StrictPeriods = Annotated[
+    bool,
+    typer.Option(
+        "--strict-periods",
+        help="Also ask of a record a usable period of 0.5 s for ASI, 2.5 s for SI and 4 s for PGV.",
+    ),
+]
+ShowColumns = Annotated[
+    bool, typer.Option("--show-columns", help="List how the columns are understood, and stop.")
+]
+
+
+def assignments(values: list[str] | None, option: str) -> dict[str, list[str]]:
+    """NAME=VALUE pairs. An item without a name is one more value of the name before it."""
+    found: dict[str, list[str]] = {}
+    name = ""
+    for item in names(values) or ():
+        if "=" in item:
+            name, item = (part.strip() for part in item.split("=", 1))
+        if not name:
+            raise UsageError(f"{option}: write {item!r} as NAME=VALUE.")
+        found.setdefault(name, []).append(item)
+    return found
+
+
+def single_assignments(values: list[str] | None, option: str) -> dict[str, str]:
+    """NAME=VALUE pairs with one value each."""
+    found = assignments(values, option)
+    for name, given in found.items():
+        if len(set(given)) > 1:
+            raise UsageError(f"{option}: {name} is given more than one value.")
+    return {name: given[0] for name, given in found.items()}
+
+
+def reading(
+    columns: list[str] | None, units: list[str] | None, component: str | None, where: str | None
+) -> dict[str, Any]:
+    """The keyword arguments of `read_flatfile`."""
+    return {
+        "columns": assignments(columns, "--column"),
+        "units": single_assignments(units, "--unit"),
+        "component": component,
+        "where": where,
+    }
+
+
+def show_columns(path: Path, options: dict[str, Any], output: Path | None) -> None:
+    """Carry out --show-columns."""
+    from shakekit.cli.output import emit, say
+    from shakekit.empirical.flatfile import read_flatfile
+
+    flatfile = read_flatfile(path, **options)
+    emit(flatfile.columns, output)
+    say(f"{len(flatfile):,} rows. Correct a column with --column, and a unit with --unit.")
+
+
+def required(values: list[str] | None, option: str) -> list[str]:
+    """A list that only --show-columns can do without."""
+    if not (listed := names(values)):
+        raise UsageError(f"the option {option} is missing. See --help.")
+    return listed

@@ -1,0 +1,109 @@
+"""The correlation of one pair of measures on one set of records, by model and pooled."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shakekit.core.arrays import Bools, Floats, Ints
+from shakekit.core.errors import InputError, counted
+from shakekit.core.ims import IM
+from shakekit.empirical.bootstrap import Estimator, Paired, fisher_z, lilliefors, pooled_spread
+from shakekit.empirical.branches import Branch
+from shakekit.empirical.comparison import Comparison, Misfit
+
+POOLED = "pooled"
+FEWEST_RECORDS = 10
+FEWEST_EVENTS = 5
+
+
+class TooFew(InputError):
+    """Too few records or events for this pair or bin. The others may still be derived."""
+
+
+@dataclass(frozen=True)
+class Method:
+    partitioned: bool
+    resample: str
+    samples: int
+    seed: int
+
+
+def correlate(
+    comparison: Comparison, ims: tuple[IM, IM], branches: list[Branch], rows: Bools, method: Method
+) -> tuple[list[dict[str, Any]], Floats]:
+    """A row for each branch and a pooled one, and the bootstrap's z by sample and branch.
+
+    All branches use the same records, so that they differ by their models alone.
+    """
+    first, second = (comparison.misfits[im] for im in ims)
+    misfits = [(first[branch.first], second[branch.second]) for branch in branches]
+    rows = np.all([rows, *(misfit.kept for pair in misfits for misfit in pair)], axis=0)
+    events = comparison.events
+    codes = None if events is None else np.unique(events[rows], return_inverse=True)[1]
+    event_count = 0 if codes is None else int(codes.max(initial=-1)) + 1
+    _check_counts(int(rows.sum()), event_count, method)
+    split_by = events if method.partitioned else None
+    estimator = Estimator([_paired(pair, rows, split_by) for pair in misfits], codes)
+    rho, between, within = estimator.point()
+    if np.isnan(rho).any():
+        raise InputError(f"the residuals of {ims[0]} or {ims[1]} are constant: no correlation.")
+    draws = {"records": estimator.resample_records(method.samples, method.seed)}
+    if event_count >= FEWEST_EVENTS:
+        draws["events"] = estimator.resample_events(method.samples, method.seed)
+
+    def summary(chosen: list[int]) -> dict[str, Any]:
+        weights = np.array([branches[index].weight for index in chosen])
+        weights /= weights.sum()
+        spreads = {name: pooled_spread(z[:, chosen], weights) for name, z in draws.items()}
+        centre, sigma_z = (weights * fisher_z(rho[chosen])).sum(), spreads[method.resample]
+        distance, critical = lilliefors(draws[method.resample][:, chosen], weights)
+        return {
+            "rho": np.tanh(centre),
+            "sigma_z": sigma_z,
+            "rho16": np.tanh(centre - sigma_z),
+            "rho84": np.tanh(centre + sigma_z),
+            "records": int(rows.sum()),
+            "events": event_count or np.nan,
+            "rho_between": np.tanh((weights * fisher_z(between[chosen])).sum()),
+            "rho_within": np.tanh((weights * fisher_z(within[chosen])).sum()),
+            "sigma_z_records": spreads["records"],
+            "sigma_z_events": spreads.get("events", np.nan),
+            "lilliefors": distance,
+            "lilliefors_critical": critical,
+        }
+
+    names = {"im1": ims[0].name, "im2": ims[1].name}
+    table = [
+        {**names, "model": branch.label, **summary([index])}
+        | {"model1": branch.first, "model2": branch.second, "weight": branch.weight}
+        for index, branch in enumerate(branches)
+    ]
+    pooled = {**names, "model": POOLED, **summary(list(range(len(branches))))}
+    return [*table, pooled | {"model1": "", "model2": "", "weight": 1.0}], draws[method.resample]
+
+
+def _check_counts(records: int, events: int, method: Method) -> None:
+    if records < FEWEST_RECORDS:
+        raise TooFew(f"too few records ({records}, and a correlation needs {FEWEST_RECORDS})")
+    if events < FEWEST_EVENTS and (method.partitioned or method.resample == "events"):
+        remedy = "--method total" if method.resample == "records" else "--method total alone"
+        raise TooFew(
+            f"too few events ({counted(events, 'event')}, and {FEWEST_EVENTS} are needed; "
+            f"{remedy} does without)"
+        )
+
+
+def _paired(pair: tuple[Misfit, Misfit], rows: Bools, events: Ints | None) -> Paired:
+    if events is None:
+        return Paired(np.array([m.total[rows] / m.sigma[rows] for m in pair]))
+    parts = [misfit.split(rows, events) for misfit in pair]
+    # Bradley (2012) weighs the two parts by the mean ratio of phi to sigma.
+    ratios = np.minimum([(m.phi[rows] / m.sigma[rows]).mean() for m in pair], 1.0)
+    has_terms = all(part.event_terms.any() for part in parts)
+    return Paired(
+        np.array([part.within / m.phi[rows] for part, m in zip(parts, pair, strict=True)]),
+        np.array([part.normalised_event_terms for part in parts]),
+        within_share=float(ratios.prod()),
+        between_share=float(np.sqrt(1 - ratios**2).prod()) * has_terms,
+    )

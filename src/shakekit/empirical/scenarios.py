@@ -1,0 +1,153 @@
+"""A model's predictions for the rows of a flatfile, and the rows that it cannot serve."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from shakekit.core.arrays import Bools, Floats
+from shakekit.core.errors import counted, warn
+from shakekit.core.ims import IM
+from shakekit.empirical.dataset import Dataset, Texts
+from shakekit.empirical.observations import exclusive, observe, remaining
+from shakekit.empirical.sources import standard_name
+from shakekit.empirical.spellings import QUANTITIES
+from shakekit.empirical.variables import look_up, look_up_labels
+from shakekit.models.base import Model
+from shakekit.models.completion import estimate_inputs
+from shakekit.models.inputs import CHOICES, DISTANCES, INPUTS, describe, standard_choice
+from shakekit.models.motion import Motion
+from shakekit.models.ranges import RangeTally
+from shakekit.models.scenario import Scenario
+
+# Any of these may help to estimate another.
+_GEOMETRY = ("mag", *DISTANCES, "ry0", "ztor", "width", "hypo_depth", "dip", "rake")
+
+
+def predict_rows(data: Dataset, model: Model, ims: Sequence[IM]) -> tuple[Motion, dict[str, Bools]]:
+    """Arrays of shape (IM, row), with NaN in the rows left out, and those rows by reason."""
+    inputs, reasons = _read_inputs(data, model)
+    # The rows give the scenario its length, even for a model that reads nothing.
+    scenario = Scenario(inputs | {"row": np.arange(len(data))}, place=data.place)
+    completed = estimate_inputs(model, scenario)
+    for name, gaps in model.gaps(completed).items():
+        if gaps.all() and name not in inputs:
+            raise data.missing(name)
+        reasons[f"without {name}"] = np.broadcast_to(gaps, len(data))
+    left_out = exclusive(reasons)
+    kept = remaining(left_out, len(data))
+    motion = Motion(*np.full((4, len(ims), len(data)), np.nan))
+    if kept.any():
+        usable = completed.take(kept)
+        for whole, part in zip(motion, model.evaluate(ims, usable, strict=False), strict=True):
+            whole[:, kept] = part
+        _warn_of_estimates(data, model, usable)
+        _warn_of_subduction(data, model, kept)
+        tally = RangeTally()
+        tally.add(model, ims, usable)
+        tally.warn("record")
+    return motion, left_out
+
+
+def _read_inputs(data: Dataset, model: Model) -> tuple[dict[str, Any], dict[str, Bools]]:
+    names = [*model.inputs, *(["vs30"] if "site_class" in model.inputs else [])]
+    if set(model.inputs) & {*_GEOMETRY, "mechanism"} - {"mag"}:
+        names += [*_GEOMETRY, *(["azimuth"] if "azimuth" in data.sources else [])]
+    inputs: dict[str, Any] = {}
+    reasons = {}
+    for name in dict.fromkeys(names):
+        by_rake = name == "mechanism" and name not in model.choices
+        if name in model.settings or by_rake or not _is_supplied(data, name):
+            continue
+        if name in model.choices or describe(name).kind == "choice":
+            inputs[name] = _choices(data, name, vetted=name not in model.choices)
+            continue
+        values = _numbers(data, name)
+        low, high = describe(name).limits
+        impossible = (values < low) | (values > high)
+        if name in model.inputs:
+            reasons[f"with an impossible {name}"] = impossible
+        inputs[name] = np.where(impossible, np.nan, values)
+    if "rx" in model.inputs and {"rjb", "rrup"} <= inputs.keys() and "azimuth" not in inputs:
+        inputs["rx"] = _with_hanging_wall(inputs)
+    return inputs, reasons
+
+
+def _with_hanging_wall(inputs: dict[str, Any]) -> Floats:
+    """Rx, which is Rjb where nothing tells the side of the fault, as in Bradley's analyses."""
+    rx = inputs.get("rx", np.nan)
+    gaps = np.isnan(rx) & np.isfinite(inputs["rjb"] + inputs["rrup"])
+    if gaps.any():
+        warn(
+            f"rx is taken as rjb for {counted(int(gaps.sum()), 'record')} without one, which puts "
+            "them on the hanging wall, as in Bradley's analyses."
+        )
+    return np.where(gaps, inputs["rjb"], rx)
+
+
+def _is_supplied(data: Dataset, name: str) -> bool:
+    if name in ("z1pt0", "z2pt5") and name in data.sources:
+        part = data.sources[name].parts[0]
+        if part.unit is None:
+            warn(
+                f"{part.column!r} is not used, for its unit is not known. Give --unit {name}=UNIT."
+            )
+            return False
+    if name in QUANTITIES:
+        return data.has(name)
+    return data.has(standard_name(name)[0]) or data.table.find(name) is not None
+
+
+def _numbers(data: Dataset, name: str) -> Floats:
+    if name in QUANTITIES or name == "azimuth":
+        return data.quantity(name)
+    _, im = standard_name(name)
+    if im and name not in INPUTS:  # a model file's input, such as i_jma or pga
+        return observe(data, im).values
+    return np.asarray(look_up(data, name).values, dtype=float)
+
+
+def _choices(data: Dataset, name: str, *, vetted: bool) -> Texts:
+    """Words from the models' vocabulary. Flatfiles use the same headers for other things."""
+    words = data.labels(name) if data.has(name) else look_up_labels(data, name)
+    if not vetted or name not in CHOICES or name in data.catalogue.renamed:
+        return words
+    foreign = [w for w in set(words) if standard_choice(name, w) not in ("", *CHOICES[name])]
+    if foreign:
+        listed = ", ".join(word[:20] for word in sorted(foreign)[:5])
+        warn(f"{name} is ignored where it is {listed}. The models know {', '.join(CHOICES[name])}.")
+    return np.where(np.isin(words, foreign), "", words)
+
+
+def _warn_of_estimates(data: Dataset, model: Model, scenario: Scenario) -> None:
+    counts = {
+        name: int(np.broadcast_to(rows, len(scenario)).sum())
+        for name, rows in scenario.estimated.items()
+    }
+    main = next((name for name in DISTANCES if name in model.inputs), "")
+    if count := counts.pop(main, 0):
+        remedy = f'To leave them out, give --where "not missing({main})".'
+        warn(
+            f"{main} is missing for {count:,} of {counted(len(scenario), 'record')}, and is "
+            f"estimated from the other distances. {remedy if data.has(main) else data.advice(main)}"
+        )
+    listed = [
+        name if count == len(scenario) else f"{name} ({counted(count, 'record')})"
+        for name, count in counts.items()
+        if count
+    ]
+    if listed:
+        warn(f"{model.name}: estimated, as the table lacks them: {', '.join(listed)}.")
+
+
+def _warn_of_subduction(data: Dataset, model: Model, kept: Bools) -> None:
+    if data.has("event_type") and "event_type" not in model.inputs and model.ranges:
+        words = data.labels("event_type")[kept]
+        deep = [
+            w for w in set(words) if standard_choice("event_type", w) in ("interface", "inslab")
+        ]
+        if deep:
+            warn(
+                f"{int(np.isin(words, deep).sum()):,} of the records are of subduction events. "
+                "For a crustal model, give --where \"event_type == 'crustal'\"."
+            )
