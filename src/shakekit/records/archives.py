@@ -73,8 +73,12 @@ def unpacked_limit(path: str) -> int:
     return _FREE_BYTES + _MAX_RATIO * Path(path).stat().st_size
 
 
-def too_large(name: str, limit: int) -> InputError:
-    return InputError(
+class PastLimit(InputError):
+    """Refuses the whole archive, and not just the member at which it showed."""
+
+
+def too_large(name: str, limit: int) -> PastLimit:
+    return PastLimit(
         f"{name}: unpacks to more than the limit of {limit // 2**20:,} MB for an archive of its "
         "size. If it is genuine, unpack it yourself and give the folder."
     )

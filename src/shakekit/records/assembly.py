@@ -51,6 +51,8 @@ class Loader:
                     channels[role] = self._channel(pick, options)
             except InputError as error:
                 refused[pick.source] = str(error)
+        if len(self._last[1]) <= len(recipe.picks):
+            self._last = (None, [])
         return channels, list(refused.values())
 
     def _channel(self, pick: Pick, options: ReadOptions) -> Channel:
@@ -59,7 +61,7 @@ class Loader:
         key, channels = self._last
         if key != (pick.source, options):
             channels = read_channels(pick.source, options, pick.fingerprint)
-            self._last = ((pick.source, options), channels) if len(channels) > 1 else (None, [])
+            self._last = ((pick.source, options), channels)
         if pick.index >= len(channels):
             raise InputError(f"{pick.source.name}: holds fewer channels than its headers announce.")
         return channels[pick.index]
@@ -76,7 +78,7 @@ def _assemble(recipe: Recipe, read: dict[str, Channel]) -> Record:
     first, vertical = next(iter(channels.values())), channels.get("V")
     orthogonal, remarks = _right_angle(level)
     metadata = _merged([c.metadata for c in level], vertical, recipe.extra)
-    stated = recipe.extra.get("usable_period")
+    stated: Any = recipe.extra.get("usable_period")
     samples: dict[str, Any] = {role: channel.acceleration for role, channel in channels.items()}
     return Record(
         h1=samples.get("H1"),
@@ -87,7 +89,7 @@ def _assemble(recipe: Recipe, read: dict[str, Channel]) -> Record:
         name=recipe.name,
         vertical_dt=vertical.dt if vertical and abs(vertical.dt / first.dt - 1) > 1e-6 else None,
         orthogonal=orthogonal,
-        usable_period=stated if isinstance(stated, float) else usable_period(metadata.highpass),
+        usable_period=stated or usable_period(metadata.highpass),
         metadata=metadata,
         extra={name: value for name, value in recipe.extra.items() if name != "usable_period"},
         labels={role: channel.label for role, channel in read.items() if channel.label},

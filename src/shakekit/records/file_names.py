@@ -98,6 +98,6 @@ def _spans(text: str, header: Channel) -> list[tuple[int, int, int, str]]:
             at = start + ending.start()
             if _meaning(ending[0])[0] is not None and not _SERIAL.search(text[:at]):
                 directions.append((at, end, 0, ending[0]))
-        if ordinal := re.search(r"(?<!\d)0*[1-3]$|(?<![A-Z])[ABC]$", token):
+        if ordinal := re.search(r"\d+$|(?<![A-Z])[ABC]$", token):
             series.append((start + ordinal.start(), end, 0, "#"))
     return directions + series

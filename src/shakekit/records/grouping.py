@@ -23,6 +23,7 @@ _SAME_TRIGGER_SECONDS = 30.0
 _RSN = re.compile(r"RSN[ _]?0*(\d+)", re.IGNORECASE)
 _BAND = re.compile(r"([BCDEFHS][GHLN])[ZNE123](\d\d)?")
 _UNMATCHED = "kept apart from other channels of its recording, as they cannot be paired safely"
+_NAMESAKE = "kept apart from a file of like name, whose header differs; --together would join them"
 
 Group = tuple[Sequence[Pick], tuple[str, ...]]
 
@@ -35,6 +36,7 @@ def group_channels(picks: Sequence[Pick]) -> list[Recipe]:
         for cluster in _by_start(alike):
             groups += _resolve(sorted(cluster, key=position.__getitem__))
     groups.sort(key=lambda group: position[group[0][0]])
+    groups = _note_namesakes(groups)
     shared_files = {
         pick.source
         for members, _ in groups
@@ -42,6 +44,17 @@ def group_channels(picks: Sequence[Pick]) -> list[Recipe]:
         if pick.index and not pick.alone
     }
     return [_recipe(*group, group[0][0].source in shared_files) for group in groups]
+
+
+def _note_namesakes(groups: list[Group]) -> list[Group]:
+    """Say so where names would make one record of channels whose headers disagree."""
+    partial = [pick for members, _ in groups if len(members) < 3 for pick in members]
+    torn: set[Pick] = set()
+    for beside in _split(partial, _place):
+        for named in _by_marks(beside):
+            if _spells_out(named) and len(set(map(_identity, named))) > 1:
+                torn.update(named)
+    return [(picks, (*notes, _NAMESAKE) if picks[0] in torn else notes) for picks, notes in groups]
 
 
 def _recipe(members: Sequence[Pick], notes: tuple[str, ...], shares_file: bool) -> Recipe:
@@ -78,10 +91,14 @@ def _identity(pick: Pick) -> Hashable:
     serial, band = _RSN.search(pick.source.file), _BAND.fullmatch(header.label)
     return (
         (header.format, about.corrected, about.start_time is None),
-        (about.event, about.event_time, serial and serial[1]),
-        (about.network, about.station, about.sensor, band and band.groups()),
+        (_folded(about.event), about.event_time, serial and serial[1]),
+        (about.network, _folded(about.station), _folded(about.sensor), band and band.groups()),
         None if _is_identified(pick) else pick.source.folder if pick.alone else pick.source,
     )
+
+
+def _folded(text: str | None) -> str:
+    return "".join((text or "").casefold().split())
 
 
 def _by_start(picks: list[Pick]) -> Iterator[list[Pick]]:

@@ -31,7 +31,7 @@ class Inputs:
     """The run's own result, which may lie in a folder that is read but must not be a record."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "source", _listed(self.source))
+        object.__setattr__(self, "source", listed(self.source))
         ReadOptions(self.unit, self.dt)
         if self.together and self.manifest is not None:
             raise UsageError("give --together or --manifest, not both.")
@@ -41,6 +41,8 @@ class Inputs:
             raise UsageError("`together` and `manifest` apply to files, not to records.")
         if sum(map(bool, (self.records, self.paths, self.streams))) > 1:
             raise UsageError("give paths, records or ObsPy streams, but not a mix of them.")
+        if any(map(_is_obspy, self.source)) and (not self.streams or self.manifest is not None):
+            raise UsageError("an inventory goes with an ObsPy Stream, and a manifest with files.")
 
     @property
     def options(self) -> ReadOptions:
@@ -56,7 +58,12 @@ class Inputs:
 
     @property
     def streams(self) -> list[Any]:
-        return [item for item in self.source if _is_obspy(item)]
+        return [item for item in self.source if _is_obspy(item) and not hasattr(item, "networks")]
+
+    @property
+    def inventory(self) -> list[Any]:
+        """The networks of the ObsPy inventories that came with the streams."""
+        return [network for item in self.source for network in getattr(item, "networks", ())]
 
 
 def _is_obspy(item: object) -> bool:
@@ -67,7 +74,8 @@ def _is_one(item: object) -> bool:
     return isinstance(item, str | os.PathLike | Record) or _is_obspy(item)
 
 
-def _listed(source: object) -> list[Any]:
+def listed(source: object) -> list[Any]:
+    """One input or several, as a list."""
     if source is None:
         return []
     several = isinstance(source, Iterable) and not _is_one(source)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shakekit.core.errors import InputError, ShakekitError
+from shakekit.core.errors import InputError, ShakekitError, warn
 from shakekit.core.units import unit_factor
 from shakekit.tables.reading import TableSource, read_table
 from shakekit.tables.table import Table
@@ -30,8 +30,8 @@ _NUMBERS: dict[str, tuple[str | None, float, float, tuple[str, ...]]] = {
     "repi": ("km", 0, math.inf, ("repi",)),
     "rhyp": ("km", 0, math.inf, ("rhyp", "rhypo")),
     "vs30": ("m/s", 1, math.inf, ("vs30", "vs30 mps")),
-    "station_lon": (None, -360, 360, ("station_lon", "station longitude", "lon", "longitude")),
-    "station_lat": (None, -90, 90, ("station_lat", "station latitude", "lat", "latitude")),
+    "station_lon": (None, -360, 360, ("station_lon", "station longitude")),
+    "station_lat": (None, -90, 90, ("station_lat", "station latitude")),
     "usable_period": ("s", 0, math.inf, ("usable_period", "longest usable period")),
 }
 _FREQUENCY = ("lowest usable frequency", "lowest useable frequency", "lowest usable freq")
@@ -52,12 +52,16 @@ class Entry:
     dt: float | None
 
 
+def file_columns(table: Table) -> dict[str, str]:
+    """The columns that name the files of 'H1', 'H2' and 'V'; none if it is no manifest."""
+    found = {role: table.find(*names) for role, names in _FILE_COLUMNS.items()}
+    return {role: column for role, column in found.items() if column is not None}
+
+
 def read_manifest(source: TableSource) -> list[Entry]:
     """The rows of a manifest. Paths are relative to its folder."""
     table = read_table(source, expect=[names[0] for names in _FILE_COLUMNS.values()])
-    found = {role: table.find(*names) for role, names in _FILE_COLUMNS.items()}
-    roles = {role: column for role, column in found.items() if column is not None}
-    if not roles:
+    if not (roles := file_columns(table)):
         table.require("h1")
     if not len(table):
         raise InputError(f"{table.name}: the manifest lists no records.")
@@ -97,7 +101,12 @@ def _extra_columns(table: Table, carried: list[str]) -> dict[str, list[Any]]:
             standard[name] = column, [cell or None for cell in table.texts(column)]
     for name, (unit, least, most, spellings) in _NUMBERS.items():
         if column := _find(table, spellings, unit):
-            standard[name] = column, _numbers(table, column, least, most)
+            try:
+                standard[name] = column, _numbers(table, column, least, most)
+            except InputError as error:
+                if column.casefold() == name:
+                    raise
+                warn(f"{error} The column is carried through, but not taken as {name}.")
     if "usable_period" not in standard and (column := _find(table, _FREQUENCY, "Hz")):
         frequencies = _numbers(table, column, 0, math.inf)
         standard["usable_period"] = column, [1 / f if f else None for f in frequencies]

@@ -26,7 +26,7 @@ def record_name(picks: Sequence[Pick], named: Mapping[Pick, Mark], shares_file: 
     if shares_file:
         about = first.header.metadata
         parts = (about.station if first.header.label.count(".") else None, sensor)
-        return " ".join(filter(None, (name, *parts, f"channel {first.index + 1}")))
+        return " ".join(filter(None, (name, *parts)))
     return f"{name} {sensor}" if sensor in ("surface", "borehole") else name
 
 
@@ -54,17 +54,19 @@ def make_unique(recipes: Sequence[Recipe]) -> None:
             if len(alike) > 1 and len(set(longer := qualify(alike))) > 1:
                 for recipe, name in zip(alike, longer, strict=True):
                     recipe.name = recipe.name if recipe.declared else name
-    taken = {recipe.name for recipe in recipes}
-    seen = Counter[str]()
-    for recipe in recipes:
-        base = recipe.name
-        seen[base] += 1
-        while seen[base] > 1 and recipe.name == base:
-            if (numbered := f"{base} #{seen[base]}") in taken:
-                seen[base] += 1
-            else:
-                taken.add(numbered)
-                recipe.name = numbered
+    for recipe, name in zip(recipes, numbered([r.name for r in recipes]), strict=True):
+        recipe.name = name
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """The names with each repeat numbered: 'a', 'a #2'."""
+    taken, seen, unique = set(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        while seen[name] > 1 and f"{name} #{seen[name]}" in taken:
+            seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return unique
 
 
 def _with_folder(recipes: Sequence[Recipe]) -> list[str]:
@@ -86,5 +88,5 @@ _QUALIFIERS = (
     _with(lambda pick: pick.source.file[len(stem(pick.source.file)) + 1 :]),
     _with(lambda pick: pick.header.metadata.sensor),
     _with(lambda pick: pick.header.location),
-    _with(lambda pick: pick.header.label),
+    _with(lambda pick: None if pick.alone else f"channel {pick.index + 1}"),
 )

@@ -50,7 +50,8 @@ class SearchReport:
             rsn = int(serial[1])
         if rsn not in self.columns:
             return
-        recipe.extra = self.columns[rsn] | dict(recipe.extra)
+        known = {name: value for name, value in recipe.extra.items() if value is not None}
+        recipe.extra = {**recipe.extra, **self.columns[rsn], **known}
         if not recipe.declared and (listed.get("H1"), listed.get("H2")) == ((rsn, 1), (rsn, 0)):
             recipe.picks["H1"], recipe.picks["H2"] = recipe.picks["H2"], recipe.picks["H1"]
 

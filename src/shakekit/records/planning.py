@@ -127,12 +127,10 @@ def _together(picks: Sequence[Pick]) -> Recipe:
 def _plan_streams(inputs: Inputs) -> Plan:
     from shakekit.records.formats.seed import stream_channels
 
-    channels = [c for stream in inputs.streams for c in stream_channels(stream, inputs.options)]
-    if not channels:
-        raise InputError("the Stream holds no acceleration.")
     picks = [
-        Pick(Source(_trace_name(c.label, c.metadata.station), ""), 0, replace(c, file=""))
-        for c in channels
+        Pick(Source(_trace_name(channel.label, channel.metadata.station), ""), 0, channel)
+        for stream in inputs.streams
+        for channel in stream_channels(stream, inputs.options, inputs.inventory)
     ]
     recipes = [_together(picks)] if inputs.together else group_channels(picks)
     make_unique(recipes)
@@ -157,9 +155,8 @@ def _listed_recipes(files: Files, scans: dict[Source, Scan], failures: list[str]
         except InputError as error:
             failures.append(f"{entry.place}: {error}")
         else:
-            name = entry.name or recipe.name
-            recipes.append(replace(recipe, name=name, extra=entry.extra, unit=entry.unit))
-            recipes[-1].dt = entry.dt
+            recipe.name = entry.name or recipe.name
+            recipes.append(replace(recipe, extra=entry.extra, unit=entry.unit, dt=entry.dt))
     return recipes
 
 

@@ -55,32 +55,32 @@ def is_clipped(acceleration: Floats) -> bool:
 
 
 def _has_flat_top(acceleration: Floats, mean: float, peak: float) -> bool:
-    edge = mean + 0.8 * peak
+    edge = mean + 0.5 * peak
     near = np.flatnonzero(acceleration > edge if peak > 0 else acceleration < edge)
-    if near.size < 3:
+    if near.size < 4:
         return False
     gap = 1 - (acceleration[near] - mean) / peak  # below the peak, as a share of it
-    level = near[gap < 1e-6]
-    top = near[gap < 0.02]
-    held = int(np.count_nonzero(top[2:] - top[:-2] == 2))
-    # Filters ripple a clipped stretch, but its samples still crowd under the limit. At a
-    # rounded crest, fewer than half as many lie in the top 2 % as in the 18 % below.
-    crowded = held >= 6 and top.size > 1.2 * (near.size - top.size)
-    if not crowded and level.size < 3:
-        return False
-    values = np.unique(acceleration)
-    resolution = float(np.diff(values).min()) / abs(peak)
-    if resolution > 0.02:  # a few counts of noise, or a made-up step
-        return False
-    return crowded or _cuts_a_crest(acceleration, level, abs(peak) * resolution)
+    level = near[gap < 1e-12]
+    if 3 <= level.size < near.size:
+        # Coarse counts and periodic signals repeat every value, not the highest alone.
+        repeats = np.unique(np.round(gap[gap >= 1e-12], 9), return_counts=True)[1].max()
+        unrivalled = level.size >= 4 and repeats == 1
+        if unrivalled or (level.size >= 3 * repeats and _cuts_crests(acceleration, level, peak)):
+            return True
+    # A filter ripples a clipped stretch, but its samples still crowd under the limit, twice as
+    # densely as at the crests of a sine.
+    top, below = near[gap < 0.04], np.count_nonzero((gap >= 0.04) & (gap < 0.12))
+    crests = np.count_nonzero(np.diff(top) > 1) + 1
+    spread = np.unique(np.round(gap[gap < 0.04], 4)).size
+    return bool(crests >= 4 and spread >= 10 and top.size > 2.7 * below + 5)
 
 
-def _cuts_a_crest(acceleration: Floats, level: Ints, resolution: float) -> bool:
-    """Whether samples at the very peak are too level to be a rounded crest."""
-    runs = np.split(level, np.flatnonzero(np.diff(level) > 1) + 1)
-    for run in runs[:1000]:
-        if run.size >= 3 and run[0] > 0 and run[-1] + 1 < acceleration.size:
-            beside = acceleration[[run[0] - 1, run[-1] + 1]]
-            if np.abs(beside - acceleration[run[0]]).max() > 8 * resolution:
-                return True
-    return False
+def _cuts_crests(acceleration: Floats, level: Ints, peak: float) -> bool:
+    """Whether the signal meets its highest level too steeply for a rounded crest."""
+    ends = np.flatnonzero(np.diff(level) > 1)
+    first, last = level[np.r_[0, ends + 1]], level[np.r_[ends, -1]]
+    inside = (first > 1) & (last < acceleration.size - 2)
+    first, last = first[inside], last[inside]
+    slopes = np.abs(acceleration[[first - 1, last + 1]] - acceleration[[first - 2, last + 2]])
+    lost = slopes.mean(axis=0) * (last - first + 1) / 4  # the height of a parabola over each
+    return bool((lost > 0.02 * abs(peak)).any())

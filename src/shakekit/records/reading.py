@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from shakekit.core.errors import InputError
 from shakekit.records.archives import close_archives
 from shakekit.records.assembly import Loader
-from shakekit.records.inputs import Errors, Inputs, check_errors, settle, summary
+from shakekit.records.inputs import Errors, Inputs, check_errors, listed, settle, summary
 from shakekit.records.planning import plan_records
 from shakekit.records.record import Record
 from shakekit.records.tally import Tally
@@ -22,6 +22,7 @@ def read(
     manifest: "TableSource | None" = None,
     unit: str | None = None,
     dt: float | None = None,
+    inventory: Any = None,
     errors: Errors = "raise",
 ) -> list[Record]:
     """Read accelerograms and group their channels into records.
@@ -40,6 +41,8 @@ def read(
         The unit of acceleration of files that state none, such as 'g' or 'cm/s2'.
     dt
         The time step, in s, of files that state none.
+    inventory
+        The ObsPy Inventory that gives the sensitivities of a Stream in counts.
     errors
         'raise' gives one error that lists every refused file. 'warn' gives a warning for each,
         and returns the rest. If nothing can be read, both raise.
@@ -51,7 +54,8 @@ def read(
     """
     check_errors(errors)
     failures: list[str] = []
-    records = list(stream_records(Inputs(paths, together, manifest, unit, dt), failures))
+    inputs = Inputs(listed(paths) + listed(inventory), together, manifest, unit, dt)
+    records = list(stream_records(inputs, failures))
     settle(failures, errors)
     return records
 

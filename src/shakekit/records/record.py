@@ -18,6 +18,17 @@ class Record:
     """Acceleration in two horizontal directions and the vertical; any may be missing.
 
     The samples are converted from `unit` to g, copied and made read-only.
+
+    Parameters
+    ----------
+    h1, h2, vertical
+        Evenly spaced samples of acceleration, starting at the same instant.
+    dt
+        The time step, in s.
+    unit
+        The unit of the samples as given, such as 'g', 'cm/s2' or 'm/s2'.
+    name
+        What the record is called in results.
     """
 
     h1: Floats | None = None
@@ -50,6 +61,9 @@ class Record:
         for step in (self.dt, self.vertical_dt):
             if step is not None and not (math.isfinite(step) and step > 0):
                 raise InputError(f"{self.name}: the time step must be above zero, not {step}.")
+        object.__setattr__(self, "dt", float(self.dt))  # kernels are compiled for this one type
+        if self.usable_period is not None and not self.usable_period > 0:
+            raise InputError(f"{self.name}: the usable period must be above zero.")
         for key in ("h1", "h2", "vertical"):
             if (samples := getattr(self, key)) is not None:
                 object.__setattr__(self, key, _checked(samples, factor, f"{self.name}, {key}"))
@@ -72,7 +86,12 @@ class Record:
 
 
 def _checked(samples: ArrayLike, factor: float, place: str) -> Floats:
-    values = np.asarray(samples, dtype=np.float64) * factor
+    if np.iscomplexobj(samples) or (hasattr(samples, "mask") and np.ma.is_masked(samples)):
+        raise InputError(f"{place}: samples must be real numbers, with no masked gaps.")
+    try:
+        values = np.asarray(samples, dtype=np.float64) * factor
+    except (TypeError, ValueError):
+        raise InputError(f"{place}: a channel is one row of numbers.") from None
     if values.ndim != 1 or values.size < 2:
         raise InputError(f"{place}: a channel is one row of two or more samples.")
     if not np.isfinite(values).all():

@@ -4,7 +4,8 @@ import glob
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -51,23 +52,31 @@ class Source(NamedTuple):
                     raise InputError(f"{self.name}: larger than the limit of {limit:,} MB.")
                 return file.read()
 
-    def siblings(self) -> dict[str, "Source"]:
-        """The other files of the same folder or archive, by name."""
+    def siblings(self) -> Mapping[str, "Source"]:
+        """The files of the same folder or archive, by name."""
         for depth in reversed(range(len(self.route))):
-            names = open_archive(self.path, self.route[:depth], self.name).names
-            if names != [""]:
-                return {
-                    name: Source(name, self.path, (*self.route[:depth], index))
-                    for index, name in enumerate(names)
-                    if index != self.route[depth] and not _LITTER.search(name)
-                }
-        with os.scandir(Path(self.path).parent) as entries:
-            paths = {entry.name: entry.path for entry in entries if entry.is_file()}
-        return {
-            name: Source(name, paths[name])
-            for name in sorted(paths)
-            if paths[name] != self.path and not _LITTER.search(name)
-        }
+            if (archive := open_archive(self.path, self.route[:depth], self.name)).names != [""]:
+                return _archive_files(archive, self.path, self.route[:depth])
+        folder = Path(self.path).parent
+        status = folder.stat()
+        # A folder's time stamp is coarse, so the listing of one that just changed is not kept.
+        settled = time.time() - status.st_mtime > 2
+        return _folder_files(folder, status.st_mtime_ns if settled else time.time_ns())
+
+
+@lru_cache(maxsize=2)
+def _archive_files(
+    archive: archives.Archive, path: str, route: tuple[int, ...]
+) -> dict[str, Source]:
+    names = enumerate(archive.names)
+    return {name: Source(name, path, (*route, i)) for i, name in names if not _LITTER.search(name)}
+
+
+@lru_cache(maxsize=2)
+def _folder_files(folder: Path, version: int) -> dict[str, Source]:
+    with os.scandir(folder) as entries:
+        files = sorted((entry.name, entry.path) for entry in entries if entry.is_file())
+    return {name: Source(name, path) for name, path in files if not _LITTER.search(name)}
 
 
 @dataclass
@@ -194,7 +203,7 @@ class _Unpacking:
 
     def members(self, packed: Source) -> Iterator[Source]:
         if len(packed.route) >= archives.MAX_LAYERS:
-            raise InputError(
+            raise archives.PastLimit(
                 f"{self._name}: archives are nested deeper than the limit of "
                 f"{archives.MAX_LAYERS} layers. Unpack the outer ones."
             )
@@ -220,7 +229,7 @@ class _Unpacking:
                     else:
                         yield member
             except InputError as error:
-                if str(error).startswith(f"{self._name}:"):  # a limit refuses the whole
+                if isinstance(error, archives.PastLimit) or not names[index]:
                     raise
                 self._failures.append(str(error))
 
@@ -230,6 +239,6 @@ class _Unpacking:
         if self._bytes > self._limit:
             raise archives.too_large(self._name, self._limit)
         if self._count > archives.MAX_MEMBERS:
-            raise InputError(
+            raise archives.PastLimit(
                 f"{self._name}: holds more than the limit of {archives.MAX_MEMBERS:,} files."
             )

@@ -2,7 +2,7 @@
 
 import hashlib
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -93,7 +93,7 @@ class _Siblings:
         self.fingerprint = ""
 
     @cached_property
-    def _files(self) -> dict[str, Source]:
+    def _files(self) -> Mapping[str, Source]:
         with reading(self._source.name):
             return self._source.siblings()
 

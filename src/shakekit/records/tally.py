@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from shakekit.core.errors import counted, warn
 
 _PARTICULARS = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?|'[^']*'|\b(H1|H2|V)\b(, | and )?")
-_NAMED = 3
+_SPELLED_OUT = 3
+_NAMED = 12
 
 
 class Tally:
@@ -29,10 +30,11 @@ class Tally:
     def tell(self) -> None:
         """Warn of each remark where they are few, and otherwise of their number and the first."""
         for kind, examples in self._examples.items():
-            more = self._counts[kind] - 1
-            for subject, alike in examples.items():
-                text = f"{self._prefix}{subject}: {'; '.join(alike)}."
-                if more >= _NAMED:
-                    warn(f"{text} Likewise {counted(more, f'other {self._noun}')}.")
-                    break
+            texts = [f"{self._prefix}{name}: {'; '.join(said)}." for name, said in examples.items()]
+            if (count := self._counts[kind]) > _SPELLED_OUT:
+                others = list(examples)[1:]
+                listed = ", ".join(others if count <= _NAMED else [*others[:3], "..."])
+                likewise = counted(count - 1, f"other {self._noun}")
+                texts = [f"{texts[0]} Likewise {likewise} ({listed})."]
+            for text in texts:
                 warn(text)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from shakekit.core.errors import InputError, UsageError
 from shakekit.records.archives import close_archives
 from shakekit.records.assembly import Loader
 from shakekit.records.inputs import Inputs
+from shakekit.records.naming import numbered
 from shakekit.records.planning import find_files, plan_records
 from shakekit.records.processing import Processing
 from shakekit.records.reading import conclude
@@ -75,7 +77,7 @@ def open_batch(
     """Find and group the files. For many, workers start meanwhile and call `warm_up`."""
     count = job_count(jobs)
     if inputs.records:
-        yield Batch(inputs, inputs.records, count, scheduler, [])
+        yield Batch(inputs, _named_apart(inputs.records), count, scheduler, [])
         return
     with ExitStack() as stack:
         stack.callback(close_archives)
@@ -85,6 +87,14 @@ def open_batch(
         plan = plan_records(inputs, files, partial(ordered_map, jobs=count, scheduler=scheduler))
         failures += plan.failures
         yield Batch(inputs, plan.recipes, count, scheduler, crew)
+
+
+def _named_apart(records: list[Record]) -> list[Record]:
+    for place, name in enumerate(numbered([record.name for record in records])):
+        if name != records[place].name:
+            records[place] = copy(records[place])  # `replace` would copy the samples too
+            object.__setattr__(records[place], "name", name)
+    return records
 
 
 def map_records(

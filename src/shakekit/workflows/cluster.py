@@ -8,7 +8,7 @@ from typing import Any
 
 from shakekit.core.errors import InputError, UsageError, warn
 from shakekit.core.version import __version__
-from shakekit.workflows.worker import Outcome, attempt
+from shakekit.workflows.worker import Outcome, attempt, pack
 
 _CONNECT_SECONDS = 10
 _AHEAD = 8  # items in flight, for each thread of the cluster
@@ -27,14 +27,14 @@ def cluster_outcomes(
         if not client.nthreads():
             warn(f"the Dask scheduler at {address} has no workers yet. Waiting for one.")
         # A task rather than scattered data, which would be lost with the worker that held it.
-        shared = client.submit(_unpack, pickle.dumps(function), __version__, pure=False)
+        shared = client.submit(_unpack, pack(function), __version__, pure=False)
         flying: deque[Any] = deque()
         sent = 0
         try:
             while flying or sent < len(items):
                 room = _AHEAD * max(1, sum(client.nthreads().values())) - len(flying)
                 for index in range(sent, min(sent + room, len(items))):
-                    packed = pickle.dumps(items[index])  # or Dask would search it for tasks
+                    packed = pack(items[index])  # or Dask would search it for tasks
                     flying.append(client.submit(_run, shared, packed, pure=False, priority=-index))
                     sent += 1
                 for _ in range(max(1, len(flying) // 4)):

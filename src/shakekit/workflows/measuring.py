@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from shakekit.core.errors import collect_warnings
 from shakekit.measures.request import build_request
 from shakekit.records.inputs import Errors, Inputs, check_errors, settle
 from shakekit.records.processing import Processing
@@ -65,7 +66,7 @@ def measure(
     long
         Give a row for each value, with the reason for one that is missing.
     together, manifest, unit, dt, errors
-        As in `read`.
+        As in `read`, but 'raise' stops as soon as a file is refused.
     highpass, lowpass, baseline
         As in `process`.
     jobs
@@ -94,6 +95,11 @@ def measure(
     )
     inputs = Inputs(records, together, manifest, unit, dt)
     processing = Processing(highpass, lowpass, baseline)
-    with run_measures(inputs, request, processing, long, jobs=jobs, scheduler=scheduler) as result:
+    run = run_measures(
+        inputs, request, processing, long, jobs=jobs, scheduler=scheduler, strict=errors == "raise"
+    )
+    with collect_warnings() as messages, run as result:
         settle(result.failures, errors)
-        return result.table()
+        table = result.table()
+    table.attrs["warnings"] = messages
+    return table

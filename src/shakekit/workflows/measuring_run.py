@@ -15,7 +15,7 @@ from shakekit.core.errors import UsageError, collect_warnings, counted, warn
 from shakekit.core.version import __version__
 from shakekit.measures.request import Request
 from shakekit.records.assembly import Loader
-from shakekit.records.inputs import Inputs
+from shakekit.records.inputs import Inputs, settle
 from shakekit.records.processing import Processing
 from shakekit.records.reading import conclude
 from shakekit.records.recipe import Recipe
@@ -72,16 +72,21 @@ def run_measures(
     jobs: int | None = None,
     scheduler: str | None = None,
     resume: bool = False,
+    strict: bool = False,
     progress: Progress | None = None,
     say: Callable[[str], None] = warn,
 ) -> Iterator[Measured]:
-    """Measure everything. A journal beside `inputs.output` stays until the block has written it."""
+    """Measure everything, or with `strict` raise at the first refusal.
+
+    A journal beside `inputs.output` stays until the block, which writes the output, has ended.
+    """
     if resume and inputs.output is None:
         raise UsageError("--resume continues a run that writes a file: give the same -o FILE.")
     path = inputs.output and journal_path(inputs.output)
     failures: list[str] = []
     with (
         Journal(path) as journal,
+        _advice_on_interrupt(journal, say),
         open_batch(
             inputs,
             failures,
@@ -107,6 +112,8 @@ def run_measures(
                     key += "!" * bool(done.failures)  # so that a resumed run tries it again
                     if text := done.result:
                         journal.add(key, text)
+                if strict:
+                    settle(failures, "raise")
                 if text:
                     row: Row = json.loads(text)
                     result.layout.add(row)
@@ -125,6 +132,16 @@ def run_measures(
             say(f"{path} is kept, so that --resume need only measure the files that you mend.")
         else:
             journal.discard()
+
+
+@contextmanager
+def _advice_on_interrupt(journal: Journal, say: Callable[[str], None]) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if journal.path and journal.path.exists():
+            say("Stopped. To continue, run the same command with --resume.")
+        raise
 
 
 def _key(item: Item, place: int) -> str:

@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 from shakekit.core.errors import UsageError, warn
-from shakekit.workflows.worker import Outcome, attempt, receive, send
+from shakekit.workflows.worker import Outcome, attempt, pack, receive, send
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,7 +21,7 @@ Progress = Callable[[int, int], None]
 
 Crew = list["subprocess.Popen[bytes]"]
 
-_WORTH_A_WORKER = 1.0  # seconds of work left: about what a worker takes to start
+_WORTH_A_WORKER = 1.5  # seconds of work left: more than a worker takes to start
 _AHEAD = 16  # results that may wait for an earlier one, for each process
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
@@ -169,7 +169,7 @@ def _local_outcomes(
     from threadpoolctl import threadpool_limits
 
     board = _Board(len(items), jobs, crew)
-    packed = pickle.dumps(function) if jobs > 1 else b""
+    packed = pack(function) if jobs > 1 else b""
     feeders = [
         threading.Thread(target=_run_worker, args=(board, packed, items), daemon=True)
         for _ in range(jobs - 1)
@@ -222,7 +222,7 @@ def _feed(
         # A spare item keeps the worker busy while this thread waits for the interpreter lock.
         while len(given) < 2 and (index := board.take(spare=bool(given))) is not None:
             given.append(index)
-            send(process.stdin, pickle.dumps(items[index]))
+            send(process.stdin, pack(items[index]))
         if given:
             outcome = pickle.loads(receive(process.stdout))
             board.finish(given.popleft(), outcome)
@@ -242,5 +242,5 @@ def _start_process(warm_up: Callable[[], object] | None) -> "subprocess.Popen[by
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
     assert process.stdin
-    send(process.stdin, pickle.dumps(warm_up))
+    send(process.stdin, pack(warm_up))
     return process

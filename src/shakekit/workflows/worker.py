@@ -1,5 +1,6 @@
 """A worker process: takes a warm-up, a function and then items, and answers each item."""
 
+import gc
 import os
 import pickle
 import queue
@@ -29,6 +30,11 @@ def attempt(function: Callable[[Any], object], item: object) -> Outcome:
             return Outcome(None, error, messages)
 
 
+def pack(value: object) -> bytes:
+    """Protocol 5 keeps arrays read-only, and so spares the kernels a second compilation."""
+    return pickle.dumps(value, protocol=5)
+
+
 def send(pipe: IO[bytes], message: bytes) -> None:
     pipe.write(len(message).to_bytes(8))
     pipe.write(message)
@@ -45,6 +51,7 @@ def receive(pipe: IO[bytes]) -> bytes:
 
 def serve() -> None:
     """Answer until the parent closes the pipe or dies."""
+    gc.set_threshold(200_000)  # collecting during numba's import would take a third of its time
     # Both pipes move off the standard streams: a stray print must not end up among the answers,
     # and on Windows a pending read of standard input blocks the loading of some libraries.
     questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -62,7 +69,7 @@ def serve() -> None:
             outcome = attempt(function, pickle.loads(inbox.get()))
             if outcome.error:  # a traceback does not survive pickling
                 outcome.error.add_note("".join(traceback.format_tb(outcome.error.__traceback__)))
-            send(answers, pickle.dumps(outcome))
+            send(answers, pack(outcome))
     os._exit(0)
 
 
