@@ -37,7 +37,7 @@ def _samples(section: Section) -> Samples:
         return section.digitised()
     if duration and abs(section.count / rate - duration) > 0.01 * duration:
         raise source.error(
-            f"{section.count} samples at {rate:g} a second do not last the header's {duration:g} s.",
+            f"{section.count} samples at {rate:g} a second do not last the stated {duration:g} s.",
             section.start,
         )
     return section.evenly_spaced(1 / rate)

@@ -1,4 +1,4 @@
-"""CSMIP volumes 1 (uncorrected) and 2 (corrected), and RENADIC's files in the layout of volume 1."""
+"""CSMIP volumes 1 (uncorrected) and 2 (corrected), and RENADIC's variant of volume 1."""
 
 import re
 from collections.abc import Iterator

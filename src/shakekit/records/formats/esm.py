@@ -44,7 +44,7 @@ def _metadata(header: fields.KeyedHeader, stream: str) -> Metadata:
     sensor = [stream[:2] if len(stream) == 3 else "", f"at {depth:g} m depth" if depth else ""]
     processing = (header.text("PROCESSING") or "").lower()
     highpass = header.number("LOW_CUT_FREQUENCY_HZ")
-    corrected = bool(highpass) or not processing.startswith(("no", "unproc", "raw"))
+    corrected = bool(highpass) or not processing.startswith(("no", "unproc", "raw", "convert"))
     return Metadata(
         event=f"{name} ({identifier})" if name and identifier else name or identifier,
         event_time=fields.moment(f"{day} {clock}", order="dmy") if day and clock else None,

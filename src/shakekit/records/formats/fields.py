@@ -91,8 +91,6 @@ def utc(*parts: float | None, zone: float = 0) -> datetime | None:
     if len(known) != 6:
         return None
     year, month, day, hour, minute, second = known
-    if 0 <= year < 100:
-        year += 1900 if year > 32 else 2000  # the first accelerogram is from 1933
     if not (1900 <= year <= 2200 and 0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second <= 61):
         return None
     try:
@@ -136,6 +134,8 @@ def _date(text: str, order: str) -> tuple[int, ...]:
     if len(numbers) != 3:
         return ()
     parts = dict(zip("ymd" if numbers[0] > 1000 else order, numbers, strict=True))
+    if parts["y"] < 100:
+        parts["y"] += 1900 if parts["y"] > 32 else 2000  # the first accelerogram is from 1933
     return parts["y"], parts["m"], parts["d"]
 
 

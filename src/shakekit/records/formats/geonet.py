@@ -14,10 +14,12 @@ _SITE = re.compile(r"corrected accelerogram[^\n]*\n+ *site ")
 
 
 def _detect(head: Head) -> object:
-    return _SITE.search(head.text) and "spectr" not in head.text[:200]
+    return _SITE.search(head.text)
 
 
 def _parse(source: Source) -> Iterator[Entry]:
+    if source.find(rb".*spectr", 0, 100) is not None:
+        raise source.not_acceleration("spectra")
     start: int | None = source.require(_TITLE, "the first line")
     while start is not None:
         end = source.seek(_TITLE, source.next_line(start))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
+from statistics import mode
 
 import numpy as np
 
@@ -69,17 +70,23 @@ def read_grid(source: Source, start: int, columns: int | None = None) -> Grid:
     lines = sample.split("\n")
     if len(sample) == _SAMPLE_BYTES and len(lines) > 1:
         lines.pop()
-    lines = [line.rstrip() for line in lines if _VALUE.match(line.lstrip(" \t,;|"))]
+    lines = [line.rstrip(" \r") for line in lines if _VALUE.match(line.lstrip(" \t,;|"))]
     if not lines:
         raise source.error("the file is cut short: no samples follow the header.")
     delimiter, point = _dialect(source, start, lines)
     if delimiter:
-        counts = [line.rstrip(delimiter + " \t").count(delimiter) + 1 for line in lines]
+        # A spreadsheet may have empty columns on either side.
+        if margin := min(len(line) - len(line.lstrip(delimiter)) for line in lines):
+            blank = re.compile(rb"^%b" % re.escape(delimiter.encode() * margin), re.M)
+            source.data = source.data[:start] + blank.sub(b"", source.data[start:])
+            lines = [line[margin:] for line in lines]
+        filled = max(line.rstrip(delimiter + " \t").count(delimiter) for line in lines)
+        found = min(filled, mode(line.count(delimiter) for line in lines)) + 1
     else:
-        counts = [len(_VALUE.findall(lines[0]))]
-    cells = (line.partition(delimiter)[0] if delimiter else line for line in lines)
+        found = len(_VALUE.findall(lines[0]))
+    cells = (line.partition(delimiter)[0] if delimiter else line for line in lines[:40])
     leading = [value for value in map(fields.number, cells) if value is not None]
-    return Grid(source, start, columns or max(counts), delimiter, point, leading)
+    return Grid(source, start, columns or found, delimiter, point, leading)
 
 
 def _dialect(source: Source, start: int, lines: Sequence[str]) -> tuple[str, str]:
@@ -97,8 +104,9 @@ def _dialect(source: Source, start: int, lines: Sequence[str]) -> tuple[str, str
                 start,
             )
         return ",", "."
-    tabs = {line.count("\t") for line in lines}
-    tabbed = len(tabs) == 1 and len(_VALUE.findall(lines[0])) == tabs.pop() + 1 > 1
+    # Tabs that only line the numbers up are blanks.
+    alike = len({line.count("\t") for line in lines}) == 1
+    tabbed = alike and len(_VALUE.findall(lines[0])) == lines[0].strip().count("\t") + 1 > 1
     return "\t" if tabbed else "", point
 
 

@@ -15,7 +15,10 @@ NUMBER_LINE = rb"[-+\"]?+[.,]?+\d[-+.,;\"\ded \t\r]*+$"
 """The pattern of a line that holds only numbers."""
 
 _TOKEN = re.compile(rb"([-+]?\d*+[.,]?\d*+)(?:[ed]([-+ ]?\d+)|(-\d{3})(?![\d.,]))?", re.I)
-_FOOTER = re.compile(rb"(?:\s*+(?:[*#%=/-]++[ \t&]*+|(?=end))[a-z][^\n]*+)*+[\s*=/&-]*+", re.I)
+# Lines such as '*** End Data ***', but not a spreadsheet's '#N/A' or a '-inf'.
+_FOOTER = re.compile(
+    rb"(?:\s*+(?:[*#%=/-]++[ \t&]*+|(?=end))(?!nan|inf|n/a|\S+[!?])[a-z][^\n]*+)*+[\s*=/&-]*+", re.I
+)
 _HEADER_CELL = re.compile(rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d\d?)?|\*+")
 _FILLED_LINE = re.compile(rb"^[ \t,;|\"]*+[^\s,;|\"#%]", re.M)
 
@@ -49,7 +52,7 @@ def samples_start(source: Source, start: int = 0) -> int:
 
 
 def header_numbers(source: Source, start: int, count: int, width: int) -> tuple[list[float], int]:
-    """`count` numbers of a header, in fields of `width` or apart, and where the next line starts."""
+    """`count` numbers of a header, in fields of `width` or apart, and where they end."""
     values: list[float] = []
     position = start
     while len(values) < count:
@@ -201,7 +204,7 @@ def _bad_value(
 
 def _check_last_value(source: Source, start: int, end: int) -> None:
     """A download that stops inside the last number has the right count but a wrong value."""
-    if end < len(source.data) or not source.data[-1:].strip():
+    if end < len(source.data) or source.data[-1:] not in b"0123456789.Ee+-":
         return
     tail = source.data[max(start, end - 2000) : end]
     decimals = [len(part) for part in re.findall(rb"\.\d*(?:[Ee][-+]?\d*)?", tail)]
@@ -212,8 +215,10 @@ def _check_last_value(source: Source, start: int, end: int) -> None:
         tuple(word.end() for word in re.finditer(rb"\S+", line)) for line in tail.split(b"\n")[-9:]
     ]
     aligned = len(above) == 8 and len(set(above)) == 1 and len(above[0]) > 3
-    if fewer_digits or (aligned and last < above[0][: len(last)]):
+    if fewer_digits or (
+        aligned and last[:-1] == above[0][: len(last) - 1] and last < above[0][: len(last)]
+    ):
         raise source.error(
-            "the file is cut short inside its last value. If it is whole, end it with a line break.",
+            "the file is cut short inside its last value. If it is whole, add a line break.",
             end,
         )

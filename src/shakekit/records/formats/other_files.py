@@ -1,4 +1,4 @@
-"""Files that no format claims: those that come with a download, and records damaged past knowing."""
+"""Files that no format claims: the rest of a download, and records damaged past knowing."""
 
 import re
 
@@ -14,13 +14,15 @@ _NUMBERS = re.compile(r"^(?:[ \t,;]*+[-+]?\d*+\.\d++(?:e[-+]?\d++)?)++[ \t]*+$",
 
 
 def refuse_known_non_record(head: Head, name: str) -> None:
-    """Raise for an empty file, and for XML."""
+    """Raise for an empty file, and for XML and plots."""
     if not head.raw or (head.text and not head.text.strip()):
         raise InputError(f"{name}: the file is empty.")
     if _MARKUP.match(head.text):
         if _RECORD_NAME.search(name):
             raise InputError(f"{name}: holds a web page or XML, not a record. Download it again.")
         raise NotARecord(f"{name}: holds XML or a web page, not an acceleration record.")
+    if head.raw.startswith((b"%!PS", b"%PDF")):  # plots, whose lines of numbers look like samples
+        raise NotARecord(f"{name}: a PostScript or PDF file, not a record.", recognised=False)
 
 
 def unrecognised(head: Head, name: str) -> InputError:

@@ -119,7 +119,7 @@ def _check_first_row(grid: Grid, header: str) -> None:
     """A damaged first row must not pass for the last line of a header."""
     last = header.rstrip().rpartition("\n")[2]
     cells = last.split(grid.delimiter or None)
-    if len(cells) == grid.columns and re.match(r"\s*(?:[-+]?\d*[.,]\d|0\b)", last):
+    if len(cells) == grid.columns and re.match(r"\s*(?:[-+]?\d*[.,]\d|0\b|#N/A|#\S+[!?])", last):
         position = len(grid.source.data[: grid.start].rstrip())
         raise grid.source.error(f"expected numbers, but found {last[:60]!a}.", position)
 

@@ -19,7 +19,7 @@ def _power_of_ten(exponent: int) -> tuple[float, float]:
 # Each power as the sum of two doubles. numba freezes the table into the machine code.
 _POWERS = np.array([_power_of_ten(exponent) for exponent in range(-_REACH, _REACH + 1)])
 
-_TAB, _FEED, _RETURN, _SPACE, _QUOTE, _HASH, _PERCENT = b'\t\n\r "#%'
+_TAB, _FEED, _RETURN, _SPACE, _QUOTE = b'\t\n\r "'
 _PLUS, _COMMA, _MINUS, _ZERO, _NINE, _SEMICOLON, _D, _E = b"+,-09;de"
 _LOWER_CASE = 32
 
@@ -78,10 +78,6 @@ def scan(
             at += 1
             continue
         if byte < _PLUS or byte in (_COMMA, _SEMICOLON):
-            if byte in (_HASH, _PERCENT) and columns:
-                while at < end and text[at] != _FEED:
-                    at += 1
-                continue
             punctuation = byte in (_COMMA, _SEMICOLON) and byte != point and not columns
             if punctuation or byte in (_TAB, _RETURN, _QUOTE):
                 at += 1

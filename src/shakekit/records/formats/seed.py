@@ -48,9 +48,10 @@ def _detect_mseed(head: Head) -> object:
 
 
 def _parse_mseed(source: Source) -> list[Entry]:
-    if len(source.raw) % 128:
+    stream = _read(source, "miniSEED", "MSEED")
+    if len(source.raw) % min((trace.stats.mseed.record_length or 1 for trace in stream), default=1):
         raise source.error("the miniSEED file is cut short inside a block. Download it again.")
-    return _entries(source, _read(source, "miniSEED", "MSEED"))
+    return _entries(source, stream)
 
 
 def _parse_sac(source: Source) -> list[Entry]:
@@ -164,15 +165,13 @@ def _trace(source: Source, pieces: list[Any], sensors: list[stationxml.Sensor]) 
 def _unit_after(steps: Any, sensor: stationxml.Sensor | None, given: str | None) -> str | None:
     """What ObsPy's record of its processing says that the values are."""
     history = " ".join(steps)
-    if (
-        given
-        or not history
-        or re.search(r"(differentiate|integrate|simulate|normalize)\(", history)
-    ):
+    if not history or re.search(r"(differentiate|integrate|simulate|normalize)\(", history):
         return None
     if "remove_response(" in history:
-        output = re.findall(r"output='(\w+)'", history)
-        return {"ACC": "m/s^2", "VEL": "m/s", "DISP": "m"}.get(output[-1] if output else "VEL")
+        output = ["VEL", *re.findall(r"output='(\w+)'", history)][-1].upper()
+        return {"ACC": None if given else "m/s^2", "VEL": "m/s", "DISP": "m"}.get(output)
+    if given:  # scaling by hand leaves no record
+        return None
     if "remove_sensitivity(" in history:
         return sensor.unit if sensor else None
     return "counts" if sensor else None

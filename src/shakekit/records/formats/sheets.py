@@ -15,4 +15,4 @@ def sheet_text(data: bytes, name: str) -> bytes:
     from shakekit.tables.workbook import sheet_cells
 
     lines = ("\t".join(cell.replace("\n", " ") for cell in row) for row in sheet_cells(data, name))
-    return "".join(line.rstrip() + "\n" for line in lines).encode()
+    return "".join(line + "\n" for line in lines).encode()

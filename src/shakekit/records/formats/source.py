@@ -5,7 +5,7 @@ from functools import cached_property
 
 from shakekit.core.errors import InputError
 from shakekit.records.formats.base import Head, NotARecord, ReadOptions
-from shakekit.tables.text import decode
+from shakekit.tables.text import decode, wide_encoding
 
 HEAD_BYTES = 8192
 _HEADER_BYTES = 65536
@@ -18,24 +18,12 @@ _PADDING = b"\x00\x1a"  # old files are filled to the end of a disk block
 def read_head(data: bytes) -> Head:
     """What the detectors see."""
     raw = data[:HEAD_BYTES]
-    narrow = raw.decode(wide, "replace").encode() if (wide := _wide_encoding(raw)) else raw
+    narrow = raw.decode(wide, "replace").encode() if (wide := wide_encoding(raw)) else raw
     narrow = narrow.removeprefix(_BOM).rstrip(_PADDING)
     if _BINARY.search(narrow, 0, 256):
         return Head(raw, "")
     lines = narrow.replace(b"\r", b"" if b"\n" in narrow else b"\n").lower().decode("latin-1")
     return Head(raw, "\n" + lines)
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    if data[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
-        return "utf-32"
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return "utf-16"
-    even, odd = data[0:512:2], data[1:512:2]
-    for low, high, name in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
-        if high.count(0) > 0.8 * len(high) and low.count(0) < 0.05 * len(low):
-            return name
-    return None
 
 
 class Source:
@@ -53,7 +41,7 @@ class Source:
     def data(self) -> bytes:
         """The text, in an encoding that extends ASCII, with lines that end in a line feed."""
         data = self.raw
-        if _wide_encoding(data):
+        if wide_encoding(data):
             data = decode(data, self.name).encode()
         if b"\n" not in data[:HEAD_BYTES]:
             data = data.replace(b"\r", b"\n")

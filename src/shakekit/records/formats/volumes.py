@@ -74,8 +74,13 @@ class Section:
         start = source.next_line(position)
         end = source.seek(rb"\d++ +points of", start, self.end) or self.end
         values = numbers.read_fortran(source, start, end, count, line)
-        if self.end is None and end is not None:
-            raise source.error("the file is cut short: its last channel has no end mark (/&).")
+        if self.end is None and end is not None:  # no end mark: is the last block whole?
+            last = source.seek(rb"\d++ +points of displ", end)
+            if last is None:
+                raise source.error("the file is cut short: a channel has no end mark (/&).")
+            line = source.line(last)
+            count = fields.sample_count(source, fields.number(line), last)
+            numbers.read_fortran(source, source.next_line(last), None, count, line)
         return Samples(values, unit, dt)
 
     def evenly_spaced(self, dt: float | None) -> Samples:

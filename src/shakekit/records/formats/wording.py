@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from typing import Literal
 
 from shakekit.core.errors import UsageError
@@ -125,8 +126,9 @@ def read_headings(header: str, count: int) -> list[Column]:
 
 
 def _cells(line: str, count: int) -> list[str]:
-    for separator in (";", r"\|", "\t", ",", r"\s{2,}", r"\s+(?![(\[\s])"):
-        cells = [cell.strip(' \t"') for cell in re.split(separator, line.rstrip(",;| \t"))]
+    texts = line.rstrip(",;| \t"), line.strip(",;| \t")
+    for text, separator in product(texts, (";", r"\|", "\t", ",", r"\s{2,}", r"\s+(?![(\[\s])")):
+        cells = [cell.strip(' \t"') for cell in re.split(separator, text)]
         if len(cells) == count and (count > 1 or len(line.split()) <= 4):
             return cells
     return []
