@@ -161,7 +161,7 @@ class Model:
         if strict and (undefined := np.isnan(motion.ln_median)).any():
             im = ims[int(np.argmax(undefined.any(axis=1)))]
             problem = f"the equations of {self.name} have no value here. {self.notes}"
-            raise scenario.refuse(undefined.any(axis=0), str(im), problem.strip())
+            raise scenario.refuse(np.asarray(undefined.any(axis=0)), str(im), problem.strip())
         return motion
 
     def evaluate_into(self, out: Motion, ims: Sequence[IM], completed: Scenario) -> None:

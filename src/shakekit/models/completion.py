@@ -25,7 +25,7 @@ _ALTERNATIVES = {
 def estimate_inputs(model: "Model", scenario: Scenario) -> Scenario:
     """The scenario with estimates in its gaps. What cannot be estimated stays NaN."""
     given = scenario.replace(**model.settings) if model.settings else scenario
-    _check_choices(model, given)
+    check_choices(model, given)
     done = copy(given)
     done.values, done.labels = dict(given.values), dict(given.labels)
     done.estimated = dict(given.estimated)
@@ -37,7 +37,19 @@ def estimate_inputs(model: "Model", scenario: Scenario) -> Scenario:
             done.values[name], filled = values, gaps & ~np.isnan(values)
             if describe(name).neutral is None and name not in model.optional and filled.any():
                 done.estimated[name] = filled
+    _record_assumed_side(given, done, estimates)
     return done
+
+
+def _record_assumed_side(given: Scenario, done: Scenario, estimates: Estimates) -> None:
+    """Distances to a dipping fault rest on the site's side of it, so show where that is a guess."""
+    names = {"rrup", "rjb", "rx"} & (done.estimated.keys() - given.estimated.keys())
+    for name in names:
+        unplaced = np.isnan(given.get("azimuth")) & np.isnan(given.get("rx"))
+        guessed = done.estimated[name] & unplaced & (estimates.dip < 90) & (estimates.rjb > 0)
+        if guessed.any():
+            done.values["azimuth"] = np.where(guessed, estimates.azimuth, done.get("azimuth"))
+            done.estimated["azimuth"] = guessed | done.estimated.get("azimuth", False)
 
 
 def require_inputs(model: "Model", scenario: Scenario) -> None:
@@ -69,10 +81,12 @@ def _recode(done: Scenario, name: str, words: tuple[str, ...], positions: Floats
     """Positions in `words` as positions in the scenario's labels, which gain those words."""
     labels = done.labels[name] = tuple(dict.fromkeys((*done.labels.get(name, ()), *words)))
     codes = np.array([*map(labels.index, words), np.nan])
-    return codes[np.nan_to_num(positions, nan=-1).astype(int)]
+    recoded: Floats = codes[np.nan_to_num(positions, nan=-1).astype(int)]
+    return recoded
 
 
-def _check_choices(model: "Model", scenario: Scenario) -> None:
+def check_choices(model: "Model", scenario: Scenario) -> None:
+    """Refuse a word that the model does not know, in an input that it uses."""
     used = set(model.inputs)
     if "rake" in used and np.isnan(scenario.get("rake")).any():
         used.add("mechanism")
@@ -90,4 +104,4 @@ def _check_choices(model: "Model", scenario: Scenario) -> None:
             word = labels[int(codes[np.argmax(wrong)])]
             if name not in words:
                 raise scenario.refuse(wrong, name, f"{word[:40]!r} is not a number.")
-            raise scenario.refuse(wrong, name, f"for {model.name}, {unknown(name, word, known)}")
+            raise scenario.refuse(wrong, name, unknown(name, word, known))

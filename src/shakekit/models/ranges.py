@@ -41,7 +41,7 @@ class RangeTally:
                 anywhere = anywhere | outside
         self._seen[model.name] += len(s)
         self._outside[model.name] += count(anywhere)
-        for doubt, touched in (model.doubts(ims, s) | _foreign_regions(model, s)).items():
+        for doubt, touched in (model.doubts(ims, s) | _common_doubts(model, s)).items():
             self._doubts[model.name, doubt] += count(touched)
 
     def merge(self, other: "RangeTally") -> None:
@@ -76,8 +76,12 @@ def _breaches(model: Model, s: Scenario) -> dict[str, Bools]:
     return found
 
 
-def _foreign_regions(model: Model, s: Scenario) -> dict[str, Bools]:
-    if "region" not in model.inputs:
-        return {}
-    covered = s.among("region", "global", "california", *model.regions)
-    return {"it has no terms for the region, so its global ones were used.": ~covered}
+def _common_doubts(model: Model, s: Scenario) -> dict[str, Bools]:
+    doubts = {}
+    if "region" in model.inputs and model.regions:
+        covered = s.among("region", "global", "california", *model.regions)
+        doubts["it has no terms for the region, so its global ones were used."] = ~covered
+    if "z1pt0" in model.inputs:
+        shallow = (s.z1pt0 > 0) & (s.z1pt0 < 1) & (s.get("vs30") < 700)
+        doubts["z1pt0 is under 1 m at a soil site. Check that it is in m, not km."] = shallow
+    return doubts

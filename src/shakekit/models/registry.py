@@ -10,6 +10,7 @@ import pandas as pd
 
 from shakekit.core.errors import InputError, UsageError, unknown
 from shakekit.models.base import Model
+from shakekit.models.completion import check_choices
 from shakekit.models.inputs import squeeze
 from shakekit.models.ranges import describe_range
 from shakekit.models.scenario import Scenario
@@ -66,15 +67,18 @@ def _with_settings(model: Model, text: str) -> Model:
         if not value:
             raise UsageError(f"{model.name}: the setting {key} has no value.")
     model.name += f"({', '.join(f'{key}={value}' for key, value in settings.items())})"
+    model.settings = {**model.settings} | {
+        key: value for key, value in settings.items() if key != "sigma"
+    }
     try:
-        numbers = Scenario(settings, place=lambda _: model.name)
+        scenario = Scenario(settings, place=lambda _: model.name)
+        check_choices(model, scenario)
     except InputError as error:
         raise UsageError(str(error)) from None
-    if settings.pop("sigma", None):
-        model.given_sigma = float(numbers.sigma[0])
+    if "sigma" in settings:
+        model.given_sigma = float(scenario.sigma[0])
         if not 0 < model.given_sigma <= _LARGEST_SIGMA:
             raise UsageError(f"{model.name}: sigma must be above 0 and at most {_LARGEST_SIGMA:g}.")
-    model.settings = settings
     return model
 
 

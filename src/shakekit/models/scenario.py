@@ -154,7 +154,7 @@ class _Renumbered:
 
 def _array(value: Any) -> np.ndarray:
     if isinstance(value, np.ma.MaskedArray):
-        return np.asarray(value.astype(float).filled(np.nan))
+        return np.asarray(np.ma.filled(value.astype(float), np.nan))
     if isinstance(value, list | tuple) and any(isinstance(item, str) for item in value):
         return np.array(value, dtype=object)  # or numpy would turn a NaN among words into 'nan'
     return np.asarray(value)

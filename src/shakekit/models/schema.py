@@ -17,6 +17,13 @@ def _formula(text: str) -> str:
     return parse_expression(text).text
 
 
+def _deviation(text: str) -> str:
+    expression = parse_expression(text)
+    if not expression.names and not expression.evaluate({}) >= 0:
+        raise ValueError("a standard deviation cannot be negative")
+    return expression.text
+
+
 def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
     if limits[0] > limits[1]:
         raise ValueError("give the lower limit first")
@@ -24,7 +31,7 @@ def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
 
 
 Formula = Annotated[str, AfterValidator(_formula)]
-Deviation = Annotated[float, Field(ge=0, strict=True)] | Formula
+Deviation = Annotated[float, Field(ge=0, strict=True)] | Annotated[str, AfterValidator(_deviation)]
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Number = Annotated[float, Field(strict=True)]
 

@@ -127,11 +127,13 @@ class ModelSet:
             branch.model.check([im], need_sigma=need_sigma)
         return self.branches[key]
 
-    def by_model(self, ims: Sequence[IM]) -> list[tuple[Model, list[IM]]]:
+    def by_model(
+        self, ims: Sequence[IM], *, need_sigma: bool = True
+    ) -> list[tuple[Model, list[IM]]]:
         """Each distinct model with the measures that it serves, to evaluate it once for all."""
         groups: dict[str, tuple[Model, list[IM]]] = {}
         for im in ims:
-            for model, _ in self.resolve(im):
+            for model, _ in self.resolve(im, need_sigma=need_sigma):
                 groups.setdefault(model.name, (model, []))[1].append(im)
         return list(groups.values())
 

@@ -93,13 +93,12 @@ def command(
         if given or samples:
             if scenarios:
                 raise UsageError("--given and --samples take one scenario, from --mag and so on.")
-            from shakekit.core.ims import parse_ims
-
             result = sk.joint(
                 models,
-                parse_ims(ims or (), spectral),
+                ims or (),
                 given=names(given),
                 correlations=correlations,
+                periods=spectral,
                 **inputs,
             )
             emit(result.sample(samples, seed=seed) if samples else result.table, output)

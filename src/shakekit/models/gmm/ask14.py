@@ -96,7 +96,8 @@ def _hanging_wall(s: Scenario) -> Floats:
     t4 = excess(1 - s.ztor**2 / 100, 0)
     off_end = s.ry0 - s.rx * np.tan(np.radians(20))
     t5 = np.where(np.isnan(s.ry0), ramp(s.rjb, 30, 0), ramp(off_end, 5, 0))
-    return (s.rx >= 0) * t1 * t2 * t3 * t4 * t5
+    taper: Floats = (s.rx >= 0) * t1 * t2 * t3 * t4 * t5
+    return taper
 
 
 def _regional(c: Coefficients, s: Scenario, vs30: Floats, v1: Floats) -> Floats | float:
@@ -115,7 +116,7 @@ def _along_vs30(
 ) -> Floats:
     """A term times a coefficient that is linear in Vs30 between knots and constant beyond."""
     speeds = list(knots.values())
-    passed = [1.0, *(ramp(vs30, *pair) for pair in pairwise(speeds)), 0.0]
+    passed: list[Floats | float] = [1.0, *(ramp(vs30, *pair) for pair in pairwise(speeds)), 0.0]
     return c.weigh(**{name: (passed[i] - passed[i + 1]) * term for i, name in enumerate(knots)})
 
 

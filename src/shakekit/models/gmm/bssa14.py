@@ -54,7 +54,8 @@ def _path(c: Coefficients, s: Scenario) -> Floats:
         dc3_china_turkey=s.among("region", "china", "turkey"),
         dc3_italy_japan=s.among("region", "italy", "japan"),
     )
-    return c.weigh(c1=1, c2=s.mag - 4.5) * np.log(r) + anelastic * (r - 1)
+    f_p: Floats = c.weigh(c1=1, c2=s.mag - 4.5) * np.log(r) + anelastic * (r - 1)
+    return f_p
 
 
 def _site(c: Coefficients, s: Scenario, rock_pga: Floats) -> Floats:

@@ -96,7 +96,8 @@ def _hanging_wall(c: Coefficients, s: Scenario) -> Floats:
     h_r = terms.ratio(s.rrup - s.rjb, s.rrup, 1)
     h_z = (1 - 0.06 * s.ztor) * (s.ztor <= 16.66)
     taper = (s.rx >= 0) * h_r * ramp(s.mag, 5.5, 6.5) * h_z * (90 - s.dip) / 45
-    return h_x.clip(0.0, np.inf) * (c.c10 * taper) * (1 + c.a2 * (s.mag - 6.5))
+    f_hng: Floats = h_x.clip(0.0, np.inf) * (c.c10 * taper) * (1 + c.a2 * (s.mag - 6.5))
+    return f_hng
 
 
 def _basin_and_japan(c: Coefficients, vs30: Floats, z2pt5: Floats, japan: Bools) -> Floats:
@@ -106,4 +107,5 @@ def _basin_and_japan(c: Coefficients, vs30: Floats, z2pt5: Floats, japan: Bools)
     if not japan.any():
         return f_sed
     j = (c.c13 + c.k2 * _N) * (np.log(vs30) - np.log(c.k1))
-    return f_sed + japan * (j + (c.c12 + c.k2 * _N) * np.minimum(np.log(vs30 / 200), 0))
+    total: Floats = f_sed + japan * (j + (c.c12 + c.k2 * _N) * np.minimum(np.log(vs30 / 200), 0))
+    return total
