@@ -37,9 +37,9 @@ def project(
     north = np.cos(lat0) * height - np.sin(lat0) * ahead
     up = np.sin(lat0) * height + np.cos(lat0) * ahead
     sine = np.sqrt(east**2 + north**2)
-    # At the origin and at its antipode every direction is as good as north.
-    north, sine = np.where(sine > 0, north, 1e-300), np.maximum(sine, 1e-300)
     distance = EARTH_RADIUS * np.arctan2(sine, up)
+    # At the origin and at its antipode every direction is as good as north.
+    north, sine = np.where(sine > 0, north, 1.0), np.where(sine > 0, sine, 1.0)
     return distance * (east / sine), distance * (north / sine)
 
 

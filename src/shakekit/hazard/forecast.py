@@ -97,11 +97,7 @@ class Forecast:
 
     def by_model(self, ims: Sequence[IM]) -> list[tuple[Model, list[IM]]]:
         """Each model with the measures that it serves."""
-        groups: dict[str, tuple[Model, list[IM]]] = {}
-        for im in ims:
-            for model, _ in self.branches(im):
-                groups.setdefault(model.name, (model, []))[1].append(im)
-        return list(groups.values())
+        return self.models.by_model(ims, need_sigma=self.truncation.sigmas > 0)
 
     def _fit_cells(self, model: Model, ims: Sequence[IM], sites: Sequence[Site]) -> None:
         """A small sigma makes curves steep, so it needs narrower cells."""
