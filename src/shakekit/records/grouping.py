@@ -91,7 +91,7 @@ def _identity(pick: Pick) -> Hashable:
     serial, band = _RSN.search(pick.source.file), _BAND.fullmatch(header.label)
     return (
         (header.format, about.corrected, about.start_time is None),
-        (_folded(about.event), about.event_time, serial and serial[1]),
+        (_folded(about.event), about.event_time, header.date, serial and serial[1]),
         (about.network, _folded(about.station), _folded(about.sensor), band and band.groups()),
         None if _is_identified(pick) else pick.source.folder if pick.alone else pick.source,
     )

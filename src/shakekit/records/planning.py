@@ -214,7 +214,8 @@ def _tell_copies(recipes: Sequence[Recipe]) -> None:
         others = [
             owners.setdefault((pick.fingerprint, pick.index), recipe.name)
             for pick in recipe.picks.values()
+            if pick.fingerprint
         ]
-        if recipe.name not in others:
-            tally.add(recipe.name, [f"its files are copies of those of {others[0]!r}"])
+        if other := next((name for name in others if name != recipe.name), None):
+            tally.add(recipe.name, [f"has copies of channels that are also in {other!r}"])
     tally.tell()
