@@ -1,5 +1,6 @@
 """The `shakekit` command: dispatch, exit status, and the printing of errors and warnings."""
 
+import gc
 import io
 import os
 import sys
@@ -101,6 +102,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"error: {_describe(error)}")
         return 2 if isinstance(error, UsageError) else 1
     return 0
+
+
+def console() -> int:
+    """`main`, in a process that is ours alone."""
+    # Importing numba and pandas makes many objects and no garbage. Collecting through them, at the
+    # start and again at exit, would take a third of a short run.
+    gc.set_threshold(200_000, 50, 100)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _describe(error: Exception) -> str:

@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shakekit.core.arrays import Floats
-from shakekit.core.errors import InputError, UsageError, unknown
+from shakekit.core.errors import InputError
 from shakekit.measures.kernels import response
 from shakekit.measures.kernels.coefficients import coefficients
 from shakekit.measures.kernels.rotation import ANGLES, DIRECTIONS, WIDTH, empty_peaks, read_only
 from shakekit.measures.kernels.simd import LANES
 
-INTERPOLATIONS = ("linear", "sinc", "none")
 SINC_FACTOR = 32
 MAX_SINC_SAMPLES = 500_000
 MAX_SUBSTEPS = 20_000
@@ -44,15 +43,6 @@ class Oscillator:
     interpolation: str = "linear"
     absolute: bool = False
     """Absolute acceleration, in place of pseudo-acceleration."""
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.damping < 1:
-            raise UsageError(
-                f"the damping {self.damping:g} is out of range. Give a fraction of critical from 0 "
-                "to below 1, such as 0.05 for 5 %."
-            )
-        if self.interpolation not in INTERPOLATIONS:
-            raise UsageError(unknown("interpolation", self.interpolation, INTERPOLATIONS))
 
     def peaks(self, acceleration: Floats, dt: float, periods: ArrayLike) -> Floats:
         return self._solve(acceleration, None, dt, periods, 0).h1

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from shakekit.core.components import parse_component
-from shakekit.core.errors import UsageError
+from shakekit.core.errors import UsageError, unknown
 from shakekit.core.ims import IM, check_period, parse_ims, split_names
-from shakekit.measures.oscillator import Oscillator
 
+INTERPOLATIONS = ("linear", "sinc", "none")
 DEFAULT_PERIODS = (
     0.01, 0.02, 0.03, 0.04, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 4,
     5, 7.5, 10,
@@ -52,7 +52,7 @@ def build_request(
     psv_check: bool = True,
 ) -> Request:
     """A checked request. Periods that no named measure takes up are measured as SA."""
-    Oscillator(damping, interpolation)
+    check_oscillator(damping, interpolation)
     if not 0 <= cav5_threshold < math.inf:
         raise UsageError(f"the CAV5 threshold must be 0 cm/s^2 or more, not {cav5_threshold:g}.")
     if not 0 < duration_threshold < math.inf:
@@ -79,6 +79,16 @@ def build_request(
         cycle_exponent=float(cycle_exponent),
         psv_check=psv_check,
     )
+
+
+def check_oscillator(damping: float, interpolation: str) -> None:
+    if not 0 <= damping < 1:
+        raise UsageError(
+            f"the damping {damping:g} is out of range. Give a fraction of critical from 0 to below "
+            "1, such as 0.05 for 5 %."
+        )
+    if interpolation not in INTERPOLATIONS:
+        raise UsageError(unknown("interpolation", interpolation, INTERPOLATIONS))
 
 
 def parse_periods(periods: float | Iterable[float]) -> list[float]:

@@ -10,7 +10,12 @@ from shakekit.core.errors import UsageError, unknown, warn
 from shakekit.core.ims import FAMILIES, parse_family
 from shakekit.measures.availability import stand_ins, why_missing
 from shakekit.measures.oscillator import Oscillator
-from shakekit.measures.request import DEFAULT_PERIODS, parse_components, parse_periods
+from shakekit.measures.request import (
+    DEFAULT_PERIODS,
+    check_oscillator,
+    parse_components,
+    parse_periods,
+)
 from shakekit.measures.spectra import component_spectra, gmroti50_angle, ordinates
 from shakekit.records.record import Record
 
@@ -55,6 +60,7 @@ def spectrum(
     if family is None or family.period_count != 1:
         known = [name for name, other in FAMILIES.items() if other.period_count == 1]
         raise UsageError(unknown("kind of spectrum", im, known))
+    check_oscillator(damping, interpolation)
     oscillator = Oscillator(damping, interpolation, absolute=family.name == "SA_ABS")
     at = np.array(parse_periods(periods))
     wanted = parse_components(components)
