@@ -129,3 +129,11 @@ def test_distance_beyond_the_bins_is_told():
 def test_refusals(pair, options, error, words):
     with pytest.raises(error, match=words):
         sk.correlation(*pair, **options)
+
+
+@pytest.mark.parametrize("im", ["PGA", "PGV", "IA", "DS575", "DS595"])
+def test_derivation_is_near_the_other_published_pairs(im):
+    models = layered()
+    for other in ("ASI", "SI", "DSI"):
+        published = models.pair(im, other).rho
+        assert models.derived_pair(im, other).rho == pytest.approx(published, abs=0.07)

@@ -37,7 +37,8 @@ def _measure(label: str, place: str) -> IM:
 
 
 def _from_matrix(table: Table, name: str) -> MatrixTable:
-    corner, *titles = table.columns
+    corner = table.find("im") or table.columns[0]
+    titles = [title for title in table.columns if title != corner]
     if len(titles) != len(table) or len(table) > MAX_SIZE:
         raise InputError(
             f"{table.name}: {len(table):,} rows and {len(titles):,} columns of values. A matrix is "

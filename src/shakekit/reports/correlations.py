@@ -118,7 +118,7 @@ def _curve_figures(result: CorrelationMatrix) -> dict[str, Figure]:
         banded = curve.sigma_z.notna().any()
         band = "The band spans the 16th to 84th percentiles." if banded else "There is no σz."
         figure, axes = style.new_figure(f"{im} with SA ({'; '.join(curve.model.unique())}). {band}")
-        _draw_curve(axes, curve, 0, None)
+        draw_curve(axes, curve, 0, None)
         _mark_pairs(axes, result.pairs, im.name, {sa.name: sa.period for sa in ordinates})
         axes.set_ylabel(f"Correlation of {im} with SA(T)")
         figures[f"curve_{im}"] = figure
@@ -127,13 +127,13 @@ def _curve_figures(result: CorrelationMatrix) -> dict[str, Figure]:
     if curves := {im: curve for im, curve in curves.items() if len(curve) > 1}:
         figures["curve_SA"], axes = style.new_figure("SA with SA at other periods.")
         for index, (im, curve) in enumerate(curves.items()):
-            _draw_curve(axes, curve, index, im.name)
+            draw_curve(axes, curve, index, im.name)
         axes.set_ylabel("Correlation with SA(T)")
         style.legend(axes, below=True, ncols=3)
     return figures
 
 
-def _draw_curve(axes: Axes, curve: pd.DataFrame, index: int, label: str | None) -> None:
+def draw_curve(axes: Axes, curve: pd.DataFrame, index: int, label: str | None) -> None:
     look = style.series(index)
     axes.plot(curve.period, curve.rho, label=label, **look)
     axes.fill_between(curve.period, curve.rho16, curve.rho84, color=look["color"], alpha=0.2, lw=0)

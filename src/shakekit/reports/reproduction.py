@@ -1,0 +1,100 @@
+"""The report of `reproduce`: what agrees, what differs and why, and the papers' curves."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from shakekit.core import citations
+from shakekit.correlations.curves import period_curve
+from shakekit.correlations.matrix import correlation_matrix
+from shakekit.reports import style
+from shakekit.reports.correlations import draw_curve
+from shakekit.reports.page import Section
+from shakekit.reports.verdicts import MEANINGS, Basis, Status, summary
+
+_CURVE_POINT = r"^rho of (\w+) with SA\(([\d.]+)\)(?: at (\d+) km)?$"
+_CITATIONS = (
+    citations.BRADLEY_2011,
+    citations.BRADLEY_2012,
+    citations.DU_WANG,
+    citations.CAMPBELL_BOZORGNIA_DAMAGE,
+    citations.SADEGHI_ZAGROS,
+)
+
+
+def recognises(result: object) -> bool:
+    columns = {"paper", "place", "quantity", "printed", "ours", "basis", "status", "note"}
+    return isinstance(result, pd.DataFrame) and columns <= set(result.columns)
+
+
+def sections(result: pd.DataFrame) -> list[Section]:
+    papers = result.groupby("paper", sort=False)
+    return [_answer(result), *(_paper(str(name), rows) for name, rows in papers)]
+
+
+def _answer(result: pd.DataFrame) -> Section:
+    outcomes = [status for status in Status if status != Status.MISSING]
+    counts = []
+    for basis, meaning in MEANINGS.items():
+        statuses = list(result["status"][result["basis"] == basis])
+        if statuses:
+            numbers = {status.capitalize(): statuses.count(status) for status in outcomes}
+            counts.append({"Basis": basis.value, "Meaning": meaning, **numbers})
+    text = [
+        summary(result["status"]),
+        "Not every agreement proves as much. Rows on the basis of a lookup or an equation show "
+        "that shakekit holds what the paper says; only the others test the paper or the method.",
+    ]
+    tables = {"How each value was obtained": pd.DataFrame(counts)}
+    if len(missing := result[result["status"] == Status.MISSING]):
+        tables["Not reproduced"] = _shown(missing, ["paper", "place", "quantity", "note"])
+    return Section("Outcome", text, tables=tables, citations=_CITATIONS)
+
+
+def _paper(name: str, rows: pd.DataFrame) -> Section:
+    columns = ["place", "quantity", "printed", "ours", "basis"]
+    kinds = {
+        "Differences without an explanation": (Status.UNEXPLAINED, [*columns, "note"]),
+        "Differences, and why": (Status.EXPLAINED, [*columns, "note"]),
+        "Values that agree": (Status.AGREES, [*columns, "tolerance"]),
+    }
+    tables = {
+        caption: _shown(chosen, names)
+        for caption, (status, names) in kinds.items()
+        if len(chosen := rows[rows["status"] == status])
+    }
+    return Section(name, summary(rows["status"]), _curve_figures(rows), tables)
+
+
+def _shown(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    return rows[columns].rename(columns=str.capitalize)
+
+
+def _curve_figures(rows: pd.DataFrame) -> dict[str, Figure]:
+    parts = rows["quantity"].str.extract(_CURVE_POINT)
+    points = rows.assign(im=parts[0], period=parts[1].astype(float), rrup=parts[2].astype(float))
+    figures = {}
+    for im, own in points.dropna(subset="im").groupby("im", sort=False):
+        whole, binned = own[own["rrup"].isna()], own.dropna(subset="rrup")
+        figures[f"curve_{im}"] = _curve_figure(str(im), whole, f"{im} with SA")
+        if len(binned):
+            caption = f"{im} with SA, in the three bins of distance"
+            figures[f"curve_{im}_by_distance"] = _curve_figure(str(im), binned, caption)
+    return figures
+
+
+def _curve_figure(im: str, points: pd.DataFrame, subject: str) -> Figure:
+    figure, axes = style.new_figure(f"{subject}. A band spans the 16th to 84th percentiles.")
+    for index, rrup in enumerate(points["rrup"].unique()):
+        distance = None if np.isnan(rrup) else rrup
+        curve = period_curve(correlation_matrix([im], rrup=distance), im)
+        draw_curve(axes, curve, index, f"At {rrup:g} km" if distance else "Published curve")
+    derived, printed = (points[points["basis"] == basis] for basis in (Basis.DATA, Basis.LOOKUP))
+    axes.plot(printed["period"], printed["printed"], "o", color=style.INK, ms=3.5, label="Printed")
+    if len(derived):
+        axes.plot(
+            derived["period"], derived["ours"], "^", color=style.RED, ms=4, label="From the records"
+        )
+    axes.set_ylabel(f"Correlation of {im} with SA(T)")
+    style.legend(axes)
+    return figure

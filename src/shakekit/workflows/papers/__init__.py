@@ -1,0 +1,1 @@
+"""The five papers: what each prints, and how it is recomputed."""
