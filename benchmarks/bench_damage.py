@@ -62,12 +62,15 @@ def maps(points: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
             job = write_job(Path(folder), count)
             what = f"Map of {count:,} points, {STATIONS} stations"
-            show(f"{what}: tables alone", f"{best_time(partial(sk.run, job), repeats=2):.2f} s")
             command = (sys.executable, "-m", "shakekit", "run", job, "-o", Path(folder, "out"))
             seconds, megabytes = run_process(*command)
             show(f"{what}: whole command", f"{seconds:.1f} s, {megabytes:.0f} MB", target)
             times.append(seconds)
     show("Time for 4 times the points", f"{times[1] / times[0]:.1f} times", "at most 4")
+    # Last, since a child's peak memory starts from this process's.
+    with tempfile.TemporaryDirectory() as folder:
+        taken = best_time(partial(sk.run, write_job(Path(folder), points)), repeats=2)
+        show(f"Map of {points:,} points: tables alone, no files", f"{taken:.2f} s")
 
 
 def main() -> None:

@@ -108,6 +108,13 @@ def test_a_stations_cav_dp_is_honoured_too(run):
     assert table.loc[1, CHANCES].tolist() == [0] * 5
 
 
+def test_unfit_stations_are_left_out_aloud(run):
+    rows = "20.1,40,1.5,surface\n20.1,40,0.2,borehole\n20.2,40,,\n20,43,0.1,\n"
+    result = run(stations="lon,lat,cav_gs,sensor\n" + rows, vs30=300)
+    assert result["stations"]["cav_gs"].tolist() == [1.5]
+    assert sum("1 station left out" in warning for warning in result.warnings) == 3
+
+
 def test_records_and_their_tables_give_the_same_map(run, shared, cli, tmp_path):
     files = [str(path) for path in sorted((shared / "records" / "knet").glob("*2102132308*"))]
     screened = sk.screen(files, jobs=1)

@@ -11,6 +11,7 @@ from scipy.signal import lsim
 
 import shakekit as sk
 from shakekit.core.errors import InputError
+from shakekit.measures.cumulative import cav_std
 from shakekit.records.channel import Metadata
 
 pytestmark = pytest.mark.filterwarnings("ignore::shakekit.core.errors.ShakekitWarning")
@@ -113,11 +114,21 @@ def test_the_range_over_window_offsets():
     assert np.isnan(screen(10 * STRONG)["cav_std_max_gs"])
 
 
+@given(st.integers(0, 100), st.sampled_from([0.005, 0.0078125, 0.013]))
+def test_the_range_is_that_of_the_whole_channel(seed, dt):
+    time = np.arange(0, 30, dt)
+    motion = np.random.default_rng(seed).normal(size=len(time)) * np.exp(-((time - 14) ** 2) / 50)
+    motion = 0.025 * (motion - motion.mean())
+    plain = [cav_std(motion, dt, shift / 20) for shift in range(20)]
+    found = screen(motion, dt)[["cav_std_min_gs", "cav_std_max_gs"]].tolist()
+    assert found == pytest.approx([min(plain), max(plain)], rel=1e-6)
+
+
 GAPPED = np.where(abs(np.arange(len(WEAK)) * DT - 5) < 2, 0, WEAK)
 DOUBTS = {
     "V is missing": {"vertical": None},
     "H2 is dead": {"h2": np.full(len(WEAK), 0.01)},
-    "H2 is clipped": {"h2": np.clip(sine(0.01, 3.3, 10), -0.006, 0.006)},
+    "H2 clipped": {"h2": np.clip(sine(0.01, 3.3, 10), -0.006, 0.006)},
     "H2 ends while H1": {"h2": WEAK[:1000]},
     "H2 has a gap": {"h2": GAPPED},
     "V has a step of 0.05": {"vertical": sine(1e-3, 1.3, 10, 0.05), "vertical_dt": 0.05},

@@ -52,6 +52,7 @@ SAVED = {
     "spaces": CLEAN.replace(",", " , "),
     "case": CLEAN.replace("name,mag,vs30", "Name,MAG,Vs 30 (m/s)"),
     "units row": CLEAN.replace("vs30\n", "vs30\n,-,m/s\n"),
+    "units twice": CLEAN.replace("vs30\n", "vs30_m_s\n,-,m/s\n"),
     "totals": CLEAN + "Total,13.25,1600\n",
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "thousands commas": CLEAN.replace("1200", '"1,200.0"'),
@@ -140,6 +141,12 @@ def test_the_frame_keeps_codes_as_text():
     assert frame["a"].tolist() == ["007", "8"]
     assert frame["c"].tolist() == ["NA", "NA"]
     assert [frame[name].dtype.kind for name in "bde"] == ["i", "f", "b"]
+
+
+def test_a_name_that_starts_like_a_comment_is_kept():
+    with collect_warnings(hold=True):
+        found = table("#,lon,note\n#1,20,a\n# a remark, or two\n#2,21\n#3,,\n")
+    assert found.texts("#") == ["#1", "#2", "#3"]
 
 
 def test_short_rows_are_not_padded_in_silence():

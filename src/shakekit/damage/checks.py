@@ -6,7 +6,7 @@ import numpy as np
 
 from shakekit.core.arrays import Floats
 from shakekit.damage.design_spectrum import DesignCurve
-from shakekit.measures.cumulative import cav_std, cav_std_history
+from shakekit.measures.cumulative import CAV_STD_THRESHOLD, cav_std, cav_std_history
 from shakekit.measures.obe import (
     CAV_LIMIT,
     DAMPING,
@@ -89,7 +89,7 @@ def check_component(acceleration: Floats, dt: float, design: DesignCurve | None)
     edges, history = cav_std_history(acceleration, dt)
     cav_range = None
     if CAV_LIMIT / _NEAR_LIMIT < history[-1] < CAV_LIMIT * _NEAR_LIMIT:
-        values = [float(history[-1]), *(cav_std(acceleration, dt, shift) for shift in _OFFSETS)]
+        values = [float(history[-1]), *_shifted_cav_std(acceleration, dt)]
         cav_range = min(values), max(values)
     return ComponentChecks(
         SpectralCheck(high, psa[: len(high)], psa_limits, PSA_FLOOR),
@@ -98,3 +98,12 @@ def check_component(acceleration: Floats, dt: float, design: DesignCurve | None)
         history,
         cav_range,
     )
+
+
+def _shifted_cav_std(acceleration: Floats, dt: float) -> list[float]:
+    """CAV_STD at each offset. Only the stretch that some window could count is read."""
+    loud = np.flatnonzero(np.abs(acceleration) > 0.99 * CAV_STD_THRESHOLD)
+    margin = int(1 / dt) + 2
+    start = max(int(loud[0]) - margin, 0)
+    stretch = acceleration[start : loud[-1] + margin + 1]
+    return [cav_std(stretch, dt, round(shift - start * dt, 9) % 1) for shift in _OFFSETS]

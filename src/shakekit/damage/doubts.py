@@ -14,7 +14,7 @@ from shakekit.core.arrays import Floats
 from shakekit.damage.checks import ComponentChecks
 from shakekit.measures.cumulative import CAV_STD_THRESHOLD
 from shakekit.measures.obe import PSA_BAND, PSV_BAND
-from shakekit.records.quality import is_clipped, is_dead
+from shakekit.records.quality import is_dead, recording_flags
 from shakekit.records.record import Record
 
 # A filter already weakens the motion this far inside its corner.
@@ -22,7 +22,8 @@ _FILTER_MARGIN = 1.25
 _LONGEST_STEP = 1 / (2 * _FILTER_MARGIN * PSA_BAND[1])
 _FINE_STEP = 0.01
 _FAINT = 0.01
-_BELOW_GROUND = re.compile(r"bore|down-?hole|depth", re.IGNORECASE)
+_VAULT_DEPTH = 5.0  # m
+_BELOW_GROUND = re.compile(r"bore|down-?hole", re.IGNORECASE)
 _IN_STRUCTURE = re.compile(r"roof|floor|basement|crest|deck|pier|abutment", re.IGNORECASE)
 
 Checks = Mapping[str, ComponentChecks]
@@ -35,15 +36,20 @@ def find_doubts(record: Record, checks: Checks, psv_check: bool) -> list[str]:
         if is_dead(acceleration):
             doubts.append(f"{name} is dead")
             continue
-        if is_clipped(acceleration):
-            doubts.append(f"{name} is clipped")
         doubts += _step_doubts(name, record.step(name), checks[name])
         doubts += _lost_shaking(name, acceleration, record.step(name), checks)
+    doubts += recording_flags(record)
     if not record.orthogonal:
         doubts.append("the horizontals are not at right angles")
-    if _BELOW_GROUND.search(record.metadata.sensor or ""):
+    if is_buried(record.metadata.sensor or ""):
         doubts.append("the sensor is below ground, not in the free field")
     return doubts + list(_filter_doubts(record, psv_check))
+
+
+def is_buried(sensor: str) -> bool:
+    """Whether a sensor's description puts it too deep to record the motion at the surface."""
+    depth = re.search(r"(\d+(?:\.\d+)?) m depth", sensor)
+    return float(depth[1]) > _VAULT_DEPTH if depth else bool(_BELOW_GROUND.search(sensor))
 
 
 def _step_doubts(name: str, dt: float, checks: ComponentChecks) -> Iterator[str]:

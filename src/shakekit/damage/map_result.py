@@ -49,5 +49,5 @@ class DamageMap:
         stations = counted(len(self.stations), "station")
         return [
             *sentences,
-            f"By {stations}, this earthquake has {factor:.2f} times the model's CAV.",
+            f"The event term from {stations} scales the model's CAV by {factor:.2f}.",
         ]

@@ -1,5 +1,7 @@
 """Closed forms for normal variables, over many places at once."""
 
+import math
+
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
@@ -10,7 +12,7 @@ _CERTAIN = 12.0  # deviations
 
 
 def _ln_density(z: Floats) -> Floats:
-    return -(z**2 + np.log(2 * np.pi)) / 2
+    return -(z**2 + math.log(2 * math.pi)) / 2
 
 
 def deviate(excess: Floats, sigma: Floats) -> Floats:
@@ -25,7 +27,8 @@ def both_below(h: Floats, k: Floats, rho: Floats) -> Floats:
     density = np.exp(-(h**2 + k**2 - 2 * h * k * sine) / (2 * (1 - sine**2)))
     first, second = ndtr(h), ndtr(k)
     chance = first * second + np.einsum("n,np->p", _WEIGHTS, density) * top / (4 * np.pi)
-    return np.clip(chance, 0, np.minimum(first, second))
+    bounded: Floats = np.clip(chance, 0, np.minimum(first, second))
+    return bounded
 
 
 def mean_above(mean: Floats, sigma: Floats, bound: Floats) -> Floats:

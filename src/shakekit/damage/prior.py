@@ -21,7 +21,7 @@ from shakekit.models.scenario import Scenario
 CAV, CAV_DP = IM("CAV"), IM("CAV_DP")
 
 # The checks take the largest component, and models give the mean of the horizontals. Over 1,607
-# records of the European Strong Motion database, the first has this median ratio to the second
+# records of the Engineering Strong-Motion database, the first has this median ratio to the second
 # and this scatter in natural logarithms.
 LARGEST_COMPONENT, LARGEST_COMPONENT_SIGMA = 1.2, 0.13
 

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from shakekit.core.arrays import Floats, Ints
 from shakekit.core.errors import InputError, UsageError, counted, warn
 from shakekit.core.units import unit_factor
+from shakekit.damage.doubts import is_buried
 from shakekit.damage.places import Places, table_places
 from shakekit.damage.quantities import name_and_unit
 from shakekit.measures.obe import CAV_LIMIT
@@ -60,12 +61,13 @@ def read_stations(table: Table, psv_check: bool) -> Stations:
         table.numbers(ratio, minimum=0) if ratio else unknown,
     )
     _check_screening(table, stations, psv_check)
-    if (lacking := np.flatnonzero(~(cav > 0))).size:
-        warn(
-            f"{counted(lacking.size, 'station')} left out for want of a CAV from two horizontals "
-            f"(the first: {places.names[lacking[0]]})."
-        )
-    stations = stations.take(np.flatnonzero(cav > 0))
+    sensors = table.texts(column) if (column := table.find("sensor")) else [""] * len(table)
+    buried = np.array([is_buried(sensor) for sensor in sensors])
+    for unfit, reason in ((~(cav > 0), "no CAV from two horizontals"), (buried, "below ground")):
+        if unfit.any():
+            count, first = counted(int(unfit.sum()), "station"), places.names[unfit.argmax()]
+            warn(f"{count} left out: {reason} (the first: {first}).")
+    stations = stations.take(np.flatnonzero((cav > 0) & ~buried))
     _check_apart(stations.places)
     return stations
 

@@ -50,6 +50,15 @@ def sections(result: Any) -> list[Section]:
     return [_thresholds_section(result)]
 
 
+def non_exceedance(pne: float | str) -> str:
+    """The choice of thresholds, in words."""
+    return (
+        "caution like EPRI's"
+        if isinstance(pne, str)
+        else f"{100 * pne:g} % chance of non-exceedance"
+    )
+
+
 def _case_names(table: pd.DataFrame) -> "pd.Series[str]":
     return table["design"].where(table["design"] != "", table["intensity"])
 
@@ -61,9 +70,8 @@ def _thresholds_section(table: pd.DataFrame) -> Section:
     return Section(
         "Damage thresholds",
         [
-            f"{'Damage is not expected' if by_design else 'CAV_DP is not expected to be'} below "
-            f"these {'values of CAV_DP, by level of resistant design' if by_design else 'values'}."
-            f" The chance that it is lower all the same is {100 * table['pne'].mean():.2g} %.",
+            f"Where {'damage begins' if by_design else 'the intensity is reached'}, CAV_DP stays "
+            f"below these thresholds in {100 * table['pne'].mean():.2g} % of records.",
             "The values come from regressions of CAV_DP on instrumental intensity. They describe "
             "CAV_DP given the intensity, and are not fragility curves.",
         ],
@@ -75,7 +83,7 @@ def _thresholds_section(table: pd.DataFrame) -> Section:
 
 
 def _thresholds_figure(table: pd.DataFrame) -> Figure:
-    caption = "CAV_DP at each level. Bars, or points side by side, show the regressions' spread."
+    caption = "CAV_DP at each level. Bars, or several points, show the regressions' spread."
     figure, axes = new_figure(caption, wide=True, height=3.8)
     position, names = pd.factorize(_case_names(table))
     for column, label, colour, marker in (

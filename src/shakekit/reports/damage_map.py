@@ -15,12 +15,13 @@ from shakekit.core.citations import CAMPBELL_BOZORGNIA_DAMAGE
 from shakekit.damage.levels import LEVELS
 from shakekit.damage.map_result import DamageMap
 from shakekit.measures.obe import CAV_LIMIT
+from shakekit.reports.damage import non_exceedance
 from shakekit.reports.page import Section
 from shakekit.reports.style import BLUE, GREY, INK, axis_label, legend, new_figure
 
 _CHANCES = (0, 1, 5, 10, 25, 50, 75, 90, 100)
 _NUMBERED = 10
-_MOST_MARKERS = 50_000
+_MOST_MARKERS = 3000
 _INSPECTION = {
     "rank": "Rank",
     "name": "Structure",
@@ -45,7 +46,7 @@ def map_sections(result: DamageMap) -> list[Section]:
     answer = [sentence.replace("g*s", "g·s") for sentence in result.summary()]
     first = LEVELS[0]
     likely = {
-        f"Points likely past “{level.name}” ({onset:.2f} g·s)": (
+        f"Points likely above {onset:.2f} g·s": (
             f"{int((result.points[f'p_{level.column}'] > 0.5).sum()):,}"
         )
         for level, onset in zip(LEVELS, result.onsets, strict=True)
@@ -85,7 +86,7 @@ def _shaking_section(result: DamageMap) -> Section:
     points = result.points
     bounds = sorted({0.0, 0.05, 0.1, CAV_LIMIT, *(round(onset, 2) for onset in result.onsets)})
     bounds.append(math.ceil(max(points["median_gs"].max(), bounds[-1]) + 0.01))
-    sigmas = np.arange(0, math.floor(10 * points["sigma"].max()) + 2) / 10
+    sigmas = np.arange(0, math.floor(20 * points["sigma"].max()) + 2) / 20
     figures = {
         "map_median": _map(
             result,
@@ -115,7 +116,8 @@ def _shaking_section(result: DamageMap) -> Section:
     return Section(
         "Shaking, and other levels of design",
         f"CAV comes from CB10, CAV_DP from CB11, and the chance of the spectral checks from "
-        f"{result.sa_model}. The thresholds are for pne {result.pne}. This is a screening aid: the "
+        f"{result.sa_model}. The thresholds are for a {non_exceedance(result.pne)}. "
+        "This is a screening aid: the "
         "models are for shallow crustal earthquakes, and CB11's coefficients, and that CAV_DP "
         "takes the largest component, are unverified against their paper.",
         figures=figures,
@@ -123,7 +125,9 @@ def _shaking_section(result: DamageMap) -> Section:
 
 
 def _stations_section(table: pd.DataFrame, length: float) -> Section:
-    figure, axes = new_figure("Recorded CAV beside the model's median for the same ground.")
+    figure, axes = new_figure(
+        "Recorded CAV beside the model's median for the same ground.", wide=True, height=3.6
+    )
     distance = table["rrup"]
     axes.vlines(distance, table["cav_model_gs"], table["cav_gs"], color=GREY, linewidth=0.6)
     axes.plot(distance, table["cav_model_gs"], "_", color=INK, label="CB10")
@@ -168,35 +172,45 @@ def _map(
     wide: bool = False,
     colours: str = "YlOrBr",
 ) -> Figure:
+    if not result.grid and len(values) > _MOST_MARKERS:
+        caption += " A cell shows the highest of its sites."
     figure, axes = new_figure(caption, wide=wide, height=6.2 if wide else 3.9)
-    look = {"cmap": colormaps[colours], "norm": BoundaryNorm(bounds, 230)}
+    look: dict[str, Any] = {"cmap": colormaps[colours], "norm": BoundaryNorm(bounds, 230)}
     lon, lat = _unwrapped(result, result.points["lon"]), result.points["lat"].to_numpy()
     drawn: Any
-    if result.grid:
-        columns, rows = map(len, result.grid)
-        dx, dy = (np.ptp(axis) / (len(axis) - 1) / 2 for axis in result.grid)
-        extent = (lon[0] - dx, lon[-1] + dx, lat[0] - dy, lat[-1] + dy)
-        image = values.reshape(rows, columns)
+    if result.grid or len(values) > _MOST_MARKERS:
+        image, extent = _image(result, lon, lat, values)
         drawn = axes.imshow(image, origin="lower", extent=extent, interpolation="nearest", **look)
         axes.set_autoscale_on(False)
         axes.grid(False)
     else:
-        # The highest values are drawn last, so that no neighbour hides them.
-        order = np.argsort(values)[::-1][:: math.ceil(len(values) / _MOST_MARKERS)][::-1]
+        order = np.argsort(values)  # the highest last, so that no neighbour hides them
         size = float(np.clip((1.6e5 if wide else 5e4) / len(order), 3, 90 if wide else 45))
-        edge = {"edgecolors": GREY, "linewidths": 0.5 if len(order) < 500 else 0}
-        drawn = axes.scatter(
-            lon[order], lat[order], size, values[order], marker="s", **edge, **look
-        )
-    figure.colorbar(drawn, ax=axes, label=label, format="%g", ticks=bounds, shrink=0.85, pad=0.02)
+        look |= {"marker": "s", "edgecolors": GREY, "linewidths": 0.5 if len(order) < 500 else 0}
+        drawn = axes.scatter(lon[order], lat[order], size, values[order], **look)
+    scale = axes.inset_axes((1.03, 0, 0.04, 1))
+    figure.colorbar(drawn, cax=scale, label=label, format="%g", ticks=bounds)
     _draw_landmarks(axes, result, wide)
     stretch = 1 / max(math.cos(math.radians(lat.mean())), 0.05)
-    axes.set_aspect(stretch, adjustable="box" if result.grid else "datalim")
+    axes.set_aspect(stretch, adjustable="box" if axes.images else "datalim")
     axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(ticker.MaxNLocator(7 if wide else 4, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     return figure
+
+
+def _image(
+    result: DamageMap, lon: Floats, lat: Floats, values: Floats
+) -> tuple[Floats, tuple[float, float, float, float]]:
+    """The grid, or cells that each show the highest of the sites in them, and its edges."""
+    side = min(int(math.sqrt(len(values)) / 2), 250)
+    columns, rows = map(len, result.grid) if result.grid else (side, side)
+    dx, dy = max(np.ptp(lon), 1e-6) / (columns - 1), max(np.ptp(lat), 1e-6) / (rows - 1)
+    west, south = lon.min() - dx / 2, lat.min() - dy / 2
+    image = np.full((rows, columns), np.nan)
+    np.fmax.at(image, (((lat - south) / dy).astype(int), ((lon - west) / dx).astype(int)), values)
+    return image, (west, west + columns * dx, south, south + rows * dy)
 
 
 def _unwrapped(result: DamageMap, lon: Any) -> Floats:
@@ -216,7 +230,7 @@ def _draw_landmarks(axes: Axes, result: DamageMap, wide: bool) -> None:
         axes.plot(lon[: len(lon) // 2], lat[: len(lon) // 2], color="black", linewidth=2.2)
     if (stations := result.stations) is not None:
         where = _unwrapped(result, stations["lon"]), stations["lat"]
-        size = 6 if wide else 3.5
+        size = (6 if wide else 3.5) * (1 if len(stations) < 100 else 0.7)
         axes.plot(*where, "^", color="white", markersize=size, label="Station", **ringed)
     if wide and result.inspection is not None:
         top = result.inspection.head(_NUMBERED)

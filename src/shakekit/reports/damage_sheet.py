@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,6 +16,7 @@ from shakekit.damage.levels import LEVELS
 from shakekit.damage.screening import EXCEEDED, NOT_EXCEEDED, UNDETERMINED
 from shakekit.damage.sheets import Sheet, Sheets
 from shakekit.measures.obe import CAV_LIMIT
+from shakekit.reports.damage import non_exceedance
 from shakekit.reports.page import Section, number
 from shakekit.reports.records import trace_figure
 from shakekit.reports.style import (
@@ -39,13 +41,13 @@ _SCREENING_AID = (
 _OVERVIEW = {
     "record": "Record",
     "obe": "OBE",
+    "doubts": "Doubts",
     "cav_dp_gs": "CAV_DP (g·s)",
     "jma_class": "JMA class",
     "i_mm": "MMI",
     "psa_ratio": "PSA / limit",
     "psv_ratio": "PSV / limit",
     "cav_ratio": "CAV_STD / limit",
-    "doubts": "Doubts",
 }
 _LOOKS = {EXCEEDED: (RED, "^"), UNDETERMINED: (ORANGE, "s"), NOT_EXCEEDED: (BLUE, "o")}
 
@@ -89,7 +91,8 @@ def _overview(table: pd.DataFrame, sheets: int) -> Section:
 
 
 def _ratios_figure(table: pd.DataFrame) -> Figure:
-    figure, axes = new_figure("A record exceeds the OBE beyond both lines.", wide=True, height=3.8)
+    caption = "A record exceeds the OBE beyond both lines. The axes are logarithmic above 1."
+    figure, axes = new_figure(caption, wide=True, height=3.8)
     spectral = table["psa_ratio"].clip(lower=table["psv_ratio"].where(table["psv_check"], 0))
     for verdict, (colour, marker) in _LOOKS.items():
         if (rows := table["obe"] == verdict).any():
@@ -97,6 +100,11 @@ def _ratios_figure(table: pd.DataFrame) -> Figure:
             axes.plot(x, y, marker, color=colour, label=verdict.capitalize(), clip_on=False)
     axes.axvline(1, color=INK, linestyle="--", linewidth=1)
     axes.axhline(1, color=INK, linestyle="--", linewidth=1)
+    axes.set_xscale("symlog", linthresh=1)
+    axes.set_yscale("symlog", linthresh=1)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(ticker.FixedLocator([0, 0.5, 1, 2, 5, 10, 20, 50, 100]))
+        axis.set_major_formatter("{x:g}")
     axes.set(xlabel="Spectrum / limit", ylabel="CAV_STD / limit", xlim=(0, None), ylim=(0, None))
     legend(axes)
     return figure
@@ -116,7 +124,7 @@ def _sheet(sheet: Sheet, carrier: Sheets) -> Section:
     files = {"File": list(sheet.checksums), "SHA-256": list(sheet.checksums.values())}
     tables = {
         "The checks, as ratios to their limits": _checks_table(screening.checks),
-        f"Onset of damage, by level of resistant design (pne {carrier.pne})": pd.DataFrame(
+        f"Onset of damage, by level of resistant design ({non_exceedance(carrier.pne)})": pd.DataFrame(
             {
                 f"{level.name.capitalize()}: {onset:.2f} g·s": [row[level.column]]
                 for level, onset in zip(LEVELS, carrier.onsets, strict=True)

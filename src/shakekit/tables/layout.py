@@ -7,7 +7,7 @@ from statistics import median_high
 
 from shakekit.core.errors import InputError, counted, warn
 from shakekit.tables.delimited import Row
-from shakekit.tables.names import is_unit, name_key, split_unit
+from shakekit.tables.names import ends_in_unit, is_unit, name_key, split_unit
 from shakekit.tables.numerals import MISSING, is_number
 
 MAX_ROWS = 5_000_000
@@ -70,7 +70,7 @@ def arrange(rows: Iterable[Row], name: str, expect: frozenset[str], *, ragged: b
     if len(body) > 1 and _is_units_row(body[0][1], body[1][1]):
         units = [cell.strip("()[] ") for cell in body.pop(0)[1]]
         for column, unit in enumerate(units[: len(names)]):
-            if unit not in ("", "-"):
+            if unit not in ("", "-") and not ends_in_unit(names[column], unit):
                 names[column] += f" [{unit}]"
     return _gather(_data_rows(chain(body, filled), len(names), name, ragged), names, name)
 
@@ -147,8 +147,10 @@ def _data_rows(rows: Iterable[Row], width: int, name: str, ragged: bool) -> Iter
 
 
 def _is_remark(cells: list[str], width: int) -> bool:
-    """A name may start with # too, but then the row is as wide as the others."""
-    return width > 1 and (len(cells) != width or _count(cells) == 1)
+    """A name such as #3 starts like a comment, and its row must not be lost."""
+    spaced = cells[0].lstrip(" ").lstrip("#")[:1] in ("", " ")
+    has_data = len(cells) == width and _count(cells) > 1
+    return width > 1 and (len(cells) == 1 or (spaced and not has_data))
 
 
 def _gather(rows: Iterator[Row], names: list[str], name: str) -> Grid:

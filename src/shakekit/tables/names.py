@@ -31,6 +31,12 @@ def unit_key(unit: str) -> str:
     return "/".join(_SAME_UNITS.get(part, part) for part in plain.split("/"))
 
 
+def ends_in_unit(name: str, unit: str) -> bool:
+    """Whether a name such as 'vs30_m_s' already states the unit."""
+    words, ending = (re.findall(r"[^\W_]+", _plain(text)) for text in (name, unit))
+    return len(words) > len(ending) > 0 and words[-len(ending) :] == ending
+
+
 def split_unit(name: str) -> tuple[str, str | None]:
     """('Rrup', 'km') for 'Rrup (km)'. The unit is None where the name ends in none."""
     match = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", name[:500]).strip())

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from openpyxl.utils import get_column_letter
 from shakekit.core.errors import InputError, ShakekitError, warn
 from shakekit.tables.delimited import Row
 from shakekit.tables.guard import is_risky
-from shakekit.tables.layout import MAX_COLUMNS, arrange, count_expected
+from shakekit.tables.layout import MAX_COLUMNS, arrange, check_size, count_expected
 from shakekit.tables.table import Table, cell_text
 from shakekit.tables.text import MAX_BYTES
 
@@ -30,6 +31,19 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 def read_workbook(data: bytes, name: str, expect: frozenset[str]) -> Table:
     """The sheet that has the expected columns, or else the first that holds a table."""
+    with _open_sheet(data, name, expect) as rows:
+        grid = arrange(rows, name, expect, ragged=True)
+    return Table(name, grid.names, grid.columns, grid.lines, row_word="row")
+
+
+def sheet_cells(data: bytes, name: str) -> list[list[str]]:
+    """Every row of the first sheet that holds a table, as text, with empty rows kept."""
+    with _open_sheet(data, name, frozenset()) as rows:
+        return [cells for _, cells in rows]
+
+
+@contextmanager
+def _open_sheet(data: bytes, name: str, expect: frozenset[str]) -> Iterator[Iterator[Row]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -37,8 +51,7 @@ def read_workbook(data: bytes, name: str, expect: frozenset[str]) -> Table:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheet = _choose_sheet(book.worksheets, name, expect)
-            grid = arrange(_sheet_rows(sheet, name), name, expect, ragged=True)
+            yield _sheet_rows(_choose_sheet(book.worksheets, name, expect), name)
     except (ShakekitError, Warning):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
@@ -46,7 +59,6 @@ def read_workbook(data: bytes, name: str, expect: frozenset[str]) -> Table:
             f"{name}: not a readable XLSX workbook ({type(error).__name__}). "
             "Save it again as XLSX or CSV."
         ) from None
-    return Table(name, grid.names, grid.columns, grid.lines, row_word="row")
 
 
 def _sheet_rows(sheet: Any, name: str) -> Iterator[Row]:
@@ -54,6 +66,7 @@ def _sheet_rows(sheet: Any, name: str) -> Iterator[Row]:
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > _SHEET_ROWS:
             raise InputError(f"{name}: more rows than a sheet can hold.")
+        check_size(number, len(values), name)
         yield number, [cell_text(value) for value in values]
 
 
