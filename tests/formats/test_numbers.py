@@ -37,24 +37,9 @@ def test_numbers_halfway_between_two_floats(digits):
 
 
 def test_edges():
-    assert_like_float(
-        [
-            "9007199254740993",
-            "9007199254740992.5",
-            "1e23",
-            "5e-324",
-            "1e-400",
-            "1e400",
-            "-0.0",
-            "0e999",
-            "5.",
-            "+.5",
-            "1e22",
-            "0.000000000000000000000000000001",
-            "123456789012345678901234567890",
-            "1e99999999999999",
-        ]
-    )
+    rounding = "9007199254740993 9007199254740992.5 1e22 1e23 123456789012345678901234567890"
+    extremes = "5e-324 1e-400 1e400 -0.0 0e999 5. +.5 1e99999999999999"
+    assert_like_float(f"{rounding} {extremes} 0.{'0' * 29}1".split())
 
 
 @given(
@@ -136,6 +121,6 @@ def test_absurd_count_allocates_nothing(count, cause):
 
 def test_limit_holds_without_a_header(monkeypatch):
     monkeypatch.setattr(numbers, "MAX_SAMPLES", 100)
-    with pytest.raises(InputError, match="101 samples .* limit of 100"):
+    with pytest.raises(InputError, match=r"101 samples .* limit of 100"):
         parse_text("0.125\n" * 101, unit="g", dt=0.01)
     assert len(parse_text("0.125\n" * 100, unit="g", dt=0.01)[0].acceleration) == 100

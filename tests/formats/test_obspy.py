@@ -53,7 +53,7 @@ def test_counts_need_stationxml_whatever_the_unit(shared):
 
 def test_stationxml_of_another_time(stream):
     stream[0].stats.starttime = obspy.UTCDateTime(1950, 1, 1)
-    with pytest.raises(InputError, match="no StationXML .* 1950"):
+    with pytest.raises(InputError, match=r"no StationXML .* 1950"):
         parse_sample(CLC, as_mseed(stream))
 
 

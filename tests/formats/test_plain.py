@@ -75,7 +75,7 @@ def test_unknown_unit_is_named():
 
 
 def test_what_is_missing_is_asked_for():
-    with pytest.raises(InputError, match="--unit .* and --dt"):
+    with pytest.raises(InputError, match=r"--unit .* and --dt"):
         parse_text(table(A))
     with pytest.raises(InputError, match="gives no unit"):
         parse_text(table(TIME, A))
@@ -193,6 +193,26 @@ def test_bad_line_among_samples_alone(cell, row):
     lines[row] = cell
     with pytest.raises(InputError, match=rf"line {row + 1}\b"):
         parse_text("\n".join(lines) + "\n", unit="g", dt=0.01)
+
+
+@pytest.mark.parametrize("first", ["N/A,0.1", "about 0.00,0.1", "０.００,0.1", "#DIV/0!,0.1"])
+def test_damaged_first_row_is_no_header(first):
+    with pytest.raises(InputError, match="line 2: expected numbers"):
+        parse_text(f"time,acc\n{first}\n" + table(TIME[1:], A[1:]), unit="g")
+
+
+@pytest.mark.parametrize("text", ["time\n" + table(TIME), table(TIME, field="%.2f,")])
+def test_times_alone_are_no_samples(text):
+    with pytest.raises(InputError, match="no column of acceleration"):
+        parse_text(text, unit="g", dt=0.01)
+
+
+def test_typographic_signs_and_remarks():
+    assert_read("Time（s）,Acc（g）\n" + table(TIME, A).replace("-", "−"), [A])
+    assert_read("time,acc,note\n" + table(TIME, A).replace("\n", ',"fine, 2"\n'), [A], unit="g")
+    assert_read("Acceleration time\n" + table(TIME, A, separator=" "), [A], unit="g")
+    with pytest.warns(ShakekitWarning, match="left out 'husid'"):
+        assert_read("time,acc,husid\n" + table(TIME, A, B), [A], unit="g")
 
 
 def test_stated_count_is_checked():

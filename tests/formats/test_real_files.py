@@ -77,7 +77,8 @@ def test_each_file_is_claimed_by_its_own_format_alone(shared):
 def test_files_without_a_row_are_known_not_to_be_records(shared):
     home = shared / "records"
     paths = {p.relative_to(home).as_posix() for p in home.glob("*/**/*") if p.is_file()}
-    assert len(others := paths - set(EXPECTED)) > 15
+    others = paths - set(EXPECTED)
+    assert len(others) > 15
     for path in others:
         for read in (parse_sample, lambda path: scan_file(content(path), path)):
             with pytest.raises(NotARecord) as refusal:

@@ -45,7 +45,8 @@ def text_of(kind):
 
 
 def changed(kind, old, new, count=-1):
-    assert old in (text := text_of(kind))
+    text = text_of(kind)
+    assert old in text
     return parse_sample(SMALL[kind], text.replace(old, new, count).encode())
 
 

@@ -61,6 +61,8 @@ class Channel:
     """What was done to the samples while reading, such as removing an offset."""
     file: str = ""
     format: str = ""
+    date: str = ""
+    """The earthquake's date as written, where the header gives no time of day."""
     location: str = ""
     """The SEED location code, which may or may not tell two sensors apart."""
 

@@ -70,6 +70,7 @@ class Entry:
     direction: tuple[bool | None, float | None] = (None, None)
     metadata: Metadata = field(default_factory=Metadata)
     location: str = ""
+    date: str = ""
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ def header_channel(entry: Entry, file: str, format_name: str) -> Channel:
         metadata=_plausible(entry.metadata),
         file=file,
         format=format_name,
+        date=entry.date,
         location=entry.location,
     )
 

@@ -12,12 +12,12 @@ from shakekit.records.formats.grid import read_grid
 from shakekit.records.formats.source import Source
 
 _GAP = r"\"?(?:[ \t;]++|,[ \t]*+(?=\"?[-+]?\d*+\.))\"?"
-_COUNT_LINE = (
-    rf"\"?([1-9]\d++|[2-9]){_GAP}({fields.NUMBER})((?:{_GAP}{fields.NUMBER})*+)[\" \t\r,;]*+$"
-)
+_MORE = rf"(?:{_GAP}{fields.NUMBER})*+"
+_COUNT_LINE = rf"\"?([1-9]\d++|[2-9]){_GAP}({fields.NUMBER})({_MORE})[\" \t\r,;]*+$"
 # The count line must be the first line of numbers, after a few of text at most.
 _LAYOUT = re.compile(
-    rf"\A(?:[ \t,;]*+\n|[^\n]*[a-df-z][^\n]*+\n){{0,12}}+[ \t]*+{_COUNT_LINE}[\s,;]*+([-+.,;\"\de \t]++)$",
+    r"\A(?:[ \t,;]*+\n|[^\n]*[a-df-z][^\n]*+\n){0,12}+"
+    rf"[ \t]*+{_COUNT_LINE}[\s,;]*+([-+.,;\"\de \t]++)$",
     re.M,
 )
 

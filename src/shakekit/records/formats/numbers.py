@@ -17,7 +17,8 @@ NUMBER_LINE = rb"[-+\"]?+[.,]?+\d[-+.,;\"\ded \t\r]*+$"
 _TOKEN = re.compile(rb"([-+]?\d*+[.,]?\d*+)(?:[ed]([-+ ]?\d+)|(-\d{3})(?![\d.,]))?", re.I)
 # Lines such as '*** End Data ***', but not a spreadsheet's '#N/A' or a '-inf'.
 _FOOTER = re.compile(
-    rb"(?:\s*+(?:[*#%=/-]++[ \t&]*+|(?=end))(?!nan|inf|n/a|\S+[!?])[a-z][^\n]*+)*+[\s*=/&-]*+", re.I
+    rb"(?:\s*+(?:[*#%=/-]++[ \t&]*+|(?=end))(?!nan|inf|n/a|\S+[!?])[a-z][^\n]*+)*+[\s*=/&`-]*+",
+    re.I,
 )
 _HEADER_CELL = re.compile(rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d\d?)?|\*+")
 _FILLED_LINE = re.compile(rb"^[ \t,;|\"]*+[^\s,;|\"#%]", re.M)
@@ -111,7 +112,9 @@ def read_block(
     point = decimal_mark(sample)
     text: bytes | memoryview = memoryview(source.data)[start:end]
     values, found, stop = parse_numbers(text, size, point=point)
-    if found != wanted and (width := width or _point_spacing(sample)):
+    # Touching fields stop the reading if they have points, and otherwise merge.
+    doubtful = found != wanted and (stop < len(text) or point.encode() not in sample)
+    if doubtful and (width := width or _point_spacing(sample)):
         spaced = split_fields(source.data[start:end], width, b" ")
         again = parse_numbers(spaced, size, point=point)
         if again[1] == wanted or (stop < len(text) and again[2] == len(spaced)):
@@ -165,7 +168,7 @@ def full_column(source: Source, start: int, rows: Floats, column: int) -> Floats
     if (empty := np.isnan(rows[:, column])).any():
         position = row_position(source, start, int(empty.argmax()))
         raise source.error(f"column {column + 1} has no value.", position)
-    return np.ascontiguousarray(rows[:, column])
+    return rows[:, column]
 
 
 def split_fields(text: bytes, width: int, separator: bytes) -> bytes:
@@ -192,7 +195,9 @@ def _bad_value(
     source: Source, start: int, text: bytes | memoryview, stop: int, columns: int = 0
 ) -> InputError:
     position = source.next_line(start, bytes(text[:stop]).count(b"\n"))
-    word = re.split(rb"[\s;]|,(?!\d)", bytes(text[stop : stop + 30]))[0].decode("latin-1")
+    word = re.split(rb"[\s;]|,(?!\d)|(?<=[A-Za-z]),", bytes(text[stop : stop + 30]))[0].decode(
+        "latin-1"
+    )
     if re.match(r"[-+]?(nan|inf)", word, re.I):
         return source.error(f"a sample is {word!a}, not a finite number.", position)
     if columns and re.fullmatch(r"|[-+]?\d*\.?\d+([eE][-+]?\d+)?", word):

@@ -10,7 +10,7 @@ _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html|\w*:?(?:fdsnstationxml|quakeml
 _RECORD_NAME = re.compile(
     r"\.(at2|v[012][ac]?|raw|smc|acc|asc|(ew|ns|ud)[12]?|knet|sac|m(ini)?seed|000|090|ver)$", re.I
 )
-_NUMBERS = re.compile(r"^(?:[ \t,;]*+[-+]?\d*+\.\d++(?:e[-+]?\d++)?)++[ \t]*+$", re.M)
+_NUMBERS = re.compile(r"^(?:[ \t,;()]*+[-+]?\d*+\.\d++(?:e[-+]?\d++)?)++[ \t)]*+$", re.M)
 
 
 def refuse_known_non_record(head: Head, name: str) -> None:

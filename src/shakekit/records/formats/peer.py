@@ -54,7 +54,8 @@ def _parse(source: Source) -> Iterator[Entry]:
         return Samples(values, "g", dt, ("the header names no unit; AT2 files are in g",))
 
     label, metadata = described(header, line)
-    yield Entry(load, label, direction(label), metadata)
+    date = "" if metadata.event_time else fields.text_of(rf"({_DATE})", header)
+    yield Entry(load, label, direction(label), metadata, date=date or "")
 
 
 def described(header: str, count_line: str) -> tuple[str, Metadata]:

@@ -2,27 +2,29 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
 from shakekit.core.arrays import Floats
-from shakekit.records.formats import numbers, wording
-from shakekit.records.formats.base import Entry, Format, Head, NotARecord, Samples
+from shakekit.core.errors import warn
+from shakekit.records.formats import headings, numbers, wording
+from shakekit.records.formats.base import Entry, Format, Head, Samples
 from shakekit.records.formats.grid import Grid, read_grid
+from shakekit.records.formats.headings import MOST_A_LINE, NAME_THEM, Column
 from shakekit.records.formats.source import Source
-from shakekit.records.formats.wording import Column
 
 _ROW = r"[\",;|]*+(?:[-+]?+[.,]?+\d|[-+]?nan|[-+]?inf)(?:[-+.,;|\"\ded \t\r]|nan|inf|inity)*+$"
 _ANY_ROW = re.compile(rf"^[ \t]*+{_ROW}", re.M)
 _FILLED = re.compile(r"^[ \t,;\"]*+[^\s,;\"#%*]", re.M)
-_MOST_A_LINE = 24
-_NAME_THEM = "Name the columns in a first line, such as 'time,h1,h2,v' or 'time,acc,vel,disp'."
+_CELL = re.compile(r"[-+]?\d*[.,]\d+(e[-+]?\d+)?|0|#?n/?a|null|#\S+[!?]", re.I)
+_HEADER_WORD = re.compile(r"^\s*[#%] |=|:|dt|step|rate|unit|pga|peak|mag|scale|time", re.I)
 
 
 def detect(head: Head) -> bool:
     """Whether lines of numbers begin somewhere, and go on."""
+    if headings.has_record_headings(head.text):
+        return True
     if not (first := _ANY_ROW.search(head.text)):
         return False
     sample = head.text[first.start() : first.start() + 1500]
@@ -31,11 +33,13 @@ def detect(head: Head) -> bool:
 
 
 def parse(source: Source) -> Iterator[Entry]:
-    start = source.require(_ROW.encode(), "a line of numbers")
+    headings.drop_text_columns(source)
+    if (start := source.find(_ROW.encode())) is None:
+        raise source.error("no row holds numbers alone. Remove units and text from the cells.")
     header = source.text(0, start)
     grid = read_grid(source, start)
     _check_first_row(grid, header)
-    columns = _columns(grid, header)
+    columns = headings.column_roles(grid, header)
     roles = [column.role for column in columns]
     clock = next((roles.index(role) for role in ("time", "index") if role in roles), None)
     channels = [index for index, role in enumerate(roles) if role == "acceleration"]
@@ -65,61 +69,23 @@ def parse(source: Source) -> Iterator[Entry]:
         own_unit = None if index is None else columns[index].unit
         return Samples(values, own_unit or unit, dt, notes)
 
+    if unused := [column.label for column in columns if not column.role]:
+        warn(f"{source.name}: left out {', '.join(map(repr, unused))}: not named as acceleration.")
     if not channels:
         yield Entry(partial(load, None))
     for index in channels:
-        label = (
-            columns[index].label
-            if len(channels) > 1 or columns[index].direction[0] is not None
-            else ""
-        )
-        yield Entry(partial(load, index), label, columns[index].direction)
-
-
-def _columns(grid: Grid, header: str) -> list[Column]:
-    """The role of each column. None is acceleration where the values run along the lines."""
-    if grid.columns > _MOST_A_LINE:
-        return []
-    columns = wording.read_headings(header, grid.columns)
-    named = any(column.role for column in columns)
-    first = columns[0]
-    if grid.columns == 1 and first.role in ("time", "index"):  # a title such as 'time history'
-        return [Column(role="acceleration")]
-    if grid.columns > 1 and grid.starts_with_time and first.role in ("", "acceleration"):
-        if first.unit is None or first.role == "":
-            columns[0] = replace(first, role="time" if first.label or not named else "index")
-        if grid.columns > 2 and not any(column.label for column in columns):
-            message = (
-                f"{grid.columns - 1} columns follow the time, and nothing says what they hold."
-            )
-            raise grid.error(f"{message} {_NAME_THEM}", 0)
-    elif not named and grid.columns > 1:
-        if first.label and (grid.delimiter or grid.columns > 2):
-            raise NotARecord(
-                f"{grid.source.name}: a table with no column of time or acceleration. {_NAME_THEM}",
-                recognised=False,
-            )
-        if grid.columns > 2:
-            return []
-        columns[0] = replace(first, role="time")
-    roles = {column.role for column in columns}
-    timed = grid.columns == 1 or roles & {"time", "index"}
-    if "acceleration" not in roles and timed:
-        return [replace(c, role=c.role or "acceleration") for c in columns]
-    if not timed and "" in roles and "a spectrum" not in roles:
-        if not grid.delimiter:  # a title that happens to have a word for each column
-            return []
-        raise NotARecord(
-            f"{grid.source.name}: a table with no column of time. {_NAME_THEM}", recognised=False
-        )
-    return columns
+        column = columns[index]
+        telling = len(channels) > 1 or column.direction[0] is not None
+        yield Entry(partial(load, index), column.label if telling else "", column.direction)
 
 
 def _check_first_row(grid: Grid, header: str) -> None:
     """A damaged first row must not pass for the last line of a header."""
     last = header.rstrip().rpartition("\n")[2]
     cells = last.split(grid.delimiter or None)
-    if len(cells) == grid.columns and re.match(r"\s*(?:[-+]?\d*[.,]\d|0\b|#N/A|#\S+[!?])", last):
+    if len(cells) != grid.columns or _HEADER_WORD.search(last):
+        return
+    if any(_CELL.fullmatch(cell.strip(' "')) for cell in cells):
         position = len(grid.source.data[: grid.start].rstrip())
         raise grid.source.error(f"expected numbers, but found {last[:60]!a}.", position)
 
@@ -128,7 +94,7 @@ def _time_step(
     grid: Grid, index: int, column: Column, header: str
 ) -> tuple[float | None, tuple[str, ...]]:
     doubtful = not column.label and not grid.starts_with_time
-    dt = grid.step(index, f" If the first column is not time: {_NAME_THEM}" if doubtful else "")
+    dt = grid.step(index, f" If the first column is not time: {NAME_THEM}" if doubtful else "")
     if column.unit and wording.quantity_of(column.unit) != "time":
         raise grid.source.error(f"the time is in {column.unit!r}: give it in s or ms.")
     if (column.unit or "").lower() in ("ms", "msec"):
@@ -150,11 +116,11 @@ def _time_step(
 def _in_reading_order(grid: Grid) -> Floats:
     """One channel of several values a line, unless they may be channels side by side."""
     source = grid.source
-    if not source.data[source.next_line(grid.start) :].strip():
+    if not re.compile(rb"\S").search(source.data, source.next_line(grid.start)):
         text = memoryview(source.data)[grid.start :]
         count = numbers.parse_numbers(text, 0, point=grid.point)[1]
         return numbers.read_block(source, grid.start, None, count)
-    if grid.columns > _MOST_A_LINE:
+    if grid.columns > MOST_A_LINE:
         raise grid.error("the lines are too long to be rows. Save each channel as a column.", 0)
     rows = grid.rows
     flat = rows.ravel()

@@ -12,6 +12,7 @@ _HEADER_BYTES = 65536
 _LONGEST_LINE = 400
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _BOM = b"\xef\xbb\xbf"
+_MINUS = "\N{MINUS SIGN}".encode()
 _PADDING = b"\x00\x1a"  # old files are filled to the end of a disk block
 
 
@@ -19,8 +20,8 @@ def read_head(data: bytes) -> Head:
     """What the detectors see."""
     raw = data[:HEAD_BYTES]
     narrow = raw.decode(wide, "replace").encode() if (wide := wide_encoding(raw)) else raw
-    narrow = narrow.removeprefix(_BOM).rstrip(_PADDING)
-    if _BINARY.search(narrow, 0, 256):
+    narrow = narrow.removeprefix(_BOM).rstrip(_PADDING).replace(_MINUS, b"-")
+    if len(_BINARY.findall(narrow, 0, 512)) > 2:
         return Head(raw, "")
     lines = narrow.replace(b"\r", b"" if b"\n" in narrow else b"\n").lower().decode("latin-1")
     return Head(raw, "\n" + lines)
@@ -45,6 +46,8 @@ class Source:
             data = decode(data, self.name).encode()
         if b"\n" not in data[:HEAD_BYTES]:
             data = data.replace(b"\r", b"\n")
+        if _MINUS in data[:HEAD_BYTES]:
+            data = data.replace(_MINUS, b"-")
         return data.removeprefix(_BOM).rstrip(_PADDING)
 
     def text(self, start: int, end: int) -> str:

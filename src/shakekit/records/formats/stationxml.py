@@ -107,7 +107,11 @@ def _sensor(network: "Element", station: "Element", channel: "Element") -> Senso
         text_at(channel, "Response/InstrumentSensitivity/InputUnits/Name"),
         fields.moment(channel.get("startDate")),
         fields.moment(channel.get("endDate")),
-        *map(number, ("Longitude", "Latitude", "Depth", "Azimuth", "Dip")),
+        lon=number("Longitude"),
+        lat=number("Latitude"),
+        depth=number("Depth"),
+        azimuth=number("Azimuth"),
+        dip=number("Dip"),
         site=text_at(station, "Site/Name"),
     )
 

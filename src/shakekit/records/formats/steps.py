@@ -25,12 +25,11 @@ def even_step(times: Floats, refuse: Callable[[str, int], InputError]) -> float:
         raise refuse("a record needs two samples or more.", 0)
     if not (usable := np.abs(times) < 1e15).all():
         raise refuse("the time is out of range.", int(usable.argmin()))
-    steps = np.diff(times)
-    if steps.min() <= 0:
-        row = int((steps <= 0).argmax()) + 1
-        fault = "zero" if steps[row - 1] == 0 else "negative"
+    if (stalled := times[1:] <= times[:-1]).any():
+        row = int(stalled.argmax()) + 1
+        fault = "zero" if times[row] == times[row - 1] else "negative"
         raise refuse(f"the time step is {fault}: {times[row]:g} follows {times[row - 1]:g}.", row)
-    dt = float(times[-1] - times[0]) / len(steps)
+    dt = float(times[-1] - times[0]) / (len(times) - 1)
     drift = np.arange(len(times), dtype=np.float64)
     drift *= dt
     drift -= times
@@ -41,7 +40,8 @@ def even_step(times: Floats, refuse: Callable[[str, int], InputError]) -> float:
     tolerance = max(0.01 * dt, _rounding(times, dt))
     if worst <= tolerance:
         by_rate = 1 / max(round(1 / dt), 1)
-        return by_rate if abs(by_rate - dt) * len(steps) <= tolerance else float(f"{dt:.7g}")
+        return by_rate if abs(by_rate - dt) * len(times) <= tolerance else float(f"{dt:.7g}")
+    steps = np.diff(times)
     usual = float(np.median(steps))
     odd = np.abs(steps - usual) > tolerance
     row = int(odd.argmax()) + 1 if odd.any() else int(drift.argmax())
@@ -70,7 +70,7 @@ def digitised(source: Source, pairs: Floats, unit: str | None, position: int) ->
         raise source.error("the pairs of time and value are damaged.", position)
     steps = np.diff(times)
     if steps[0] > 0 and np.ptp(steps) < 1e-6 * steps[0]:
-        return Samples(values.copy(), unit, float(f"{steps.mean():.10g}"))
+        return Samples(values, unit, float(f"{steps.mean():.10g}"))
     latest = np.maximum.accumulate(times)
     broken = (steps > _LONGEST_GAP) | (latest[1:] - times[1:] > _LONGEST_RETREAT)
     if broken.any():
