@@ -96,7 +96,7 @@ def test_nothing_depends_on_the_longitude(turn):
 
 def test_cells_cover_a_concave_polygon_evenly():
     polygon = Polygon(
-        degrees([[0, 0], [20, 0], [20, 10], [10, 10], [10, 20], [0, 20]]) + [179.9, 0]
+        degrees([[0, 0], [20, 0], [20, 10], [10, 10], [10, 20], [0, 20]]) + np.array([179.9, 0])
     )
     lon, lat, share = polygon.cells(3)
     assert polygon.area == pytest.approx(300, rel=1e-4)

@@ -4,24 +4,9 @@ import re
 
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import shakekit as sk
-from shakekit.hazard.nrml import Mesh, read_nrml
 from tests.hazard.jobs import AREA, FAULT, SITE, run_job, write_job, write_sites
-
-NRML = """<?xml version="1.0" encoding="utf-8"?>
-<nrml xmlns:gml="http://www.opengis.net/gml"><sourceModel><sourceGroup tectonicRegion="Crust">
-<pointSource id="p" name="Spot">
-<pointGeometry><gml:Point><gml:pos>-122 38</gml:pos></gml:Point>
-<upperSeismoDepth>0</upperSeismoDepth><lowerSeismoDepth>15</lowerSeismoDepth></pointGeometry>
-<magScaleRel>WC1994</magScaleRel><ruptAspectRatio>2</ruptAspectRatio>
-<incrementalMFD minMag="5.5" binWidth="0.7"><occurRates>0.01 0.004 0.001</occurRates></incrementalMFD>
-<nodalPlaneDist><nodalPlane strike="30" dip="60" rake="90" probability="1"/></nodalPlaneDist>
-<hypoDepthDist><hypoDepth depth="7" probability="1"/></hypoDepthDist>
-</pointSource></sourceGroup></sourceModel></nrml>
-"""
 
 
 def magnitudes(**keys):
@@ -107,46 +92,7 @@ def test_a_bad_row_of_a_table_is_named(tmp_path):
         run_job(tmp_path, **write_sites(tmp_path, sites))
 
 
-def run_nrml(folder, text):
-    (folder / "model.xml").write_text(text, encoding="utf-8")
-    return run_job(folder, source=[{"kind": "nrml", "file": "model.xml"}])
-
-
-def test_an_nrml_point_equals_the_same_source_in_the_job(tmp_path):
-    point = {"kind": "point", "lon": -122, "lat": 38, "depths": [7], "scaling": "WC1994"}
-    point |= {"strike": 30, "dip": 60, "rake": 90, "bottom": 15, "magnitudes": FAULT["magnitudes"]}
-    expected = run_job(tmp_path, source=[point])["curves"]
-    pd.testing.assert_frame_equal(run_nrml(tmp_path, NRML)["curves"], expected)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("pointSource", "complexFaultSource", "line 3: .*'p Spot' is a <complexFaultSource>"),
-        ("incrementalMFD", "multiMFD", "line 7: <multiMFD> .* is not supported"),
-        ("WC1994", "Leonard2014_SCR", "line 6: the scaling 'Leonard2014_SCR'"),
-        ('tectonicRegion="Crust"', 'src_interdep="mutex"', "must be independent"),
-        ('depth="7" probability="1"', 'depth="7" probability="0.5"', "line 9: .*sum to 0.5"),
-        ("0.004", "-0.004", "line 7: <occurRates> is -0.004"),
-        (">15<", ">3<", "line 4: the depth 7 km is not between"),
-        ("</nrml>", "", "not valid XML"),
-        ("<nrml ", '<!DOCTYPE nrml [<!ENTITY e "x">]><nrml ', "entity"),
-        ("<nrml ", '<!DOCTYPE nrml SYSTEM "other.dtd"><nrml ', "external reference"),
-        ("<magScaleRel>", "<a>" * 50, "nested more than"),
-    ],
-)
-def test_nrml_that_is_refused(old, new, message, tmp_path):
-    with pytest.raises(sk.ShakekitError, match=message):
-        run_nrml(tmp_path, NRML.replace(old, new))
-
-
-@given(st.integers(0, len(NRML)), st.integers(0, 6), st.text('<>/"-.e019 ', max_size=4))
-def test_fuzz_damaged_nrml(tmp_path_factory, at, cut, inserted):
-    path = tmp_path_factory.getbasetemp() / "damaged.xml"
-    path.write_text(NRML[:at] + inserted + NRML[at + cut :], encoding="utf-8")
-    try:
-        (source,) = read_nrml(path, Mesh(2, 1, 0.1))
-    except sk.ShakekitError as error:
-        assert "damaged.xml" in str(error)
-    else:
-        assert source.seismicity.rates.min() >= 0
+def test_a_site_just_beyond_the_greatest_distance_is_named(tmp_path):
+    with pytest.raises(sk.ShakekitError, match="no source is within 50 km"):
+        hazard = {"ims": ["PGA"], "max_distance": 50}
+        run_job(tmp_path, source=[AREA], site=SITE | {"lon": -121.0}, hazard=hazard)

@@ -150,3 +150,18 @@ def test_ruptures_that_are_not_kept_in_memory_give_the_same_levels(tmp_path, mon
     kept = run_job(tmp_path, hazard=hazard)["levels"]
     monkeypatch.setattr("shakekit.hazard.site_hazard._KEPT_RUPTURES", 10)
     pd.testing.assert_frame_equal(run_job(tmp_path, hazard=hazard)["levels"], kept)
+
+
+def test_a_dask_cluster_gives_the_same_tables(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    sites = pd.DataFrame({"lon": [-122.2, -121.9], "lat": 38, "vs30": 500})
+    steps = {
+        "disaggregation": {"levels": [0.2]},
+        "vector": {"ims": ["PGA", "CAV"], "levels": [0.2]},
+    }
+    job = write_job(tmp_path, **write_sites(tmp_path, sites), **steps)
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
+        remote = sk.run(job, scheduler=cluster.scheduler_address)
+    for name, table in sk.run(job, jobs=1).items():
+        pd.testing.assert_frame_equal(remote[name], table, check_exact=True)

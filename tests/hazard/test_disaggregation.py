@@ -90,3 +90,11 @@ def test_against_openquake(name, models, place, file, shared, tmp_path):
     )["disaggregation"]
     ours = ours.groupby(["mag", "rrup"])["exceedance"].sum().reindex(rates.index, fill_value=0)
     assert ours.to_numpy() == pytest.approx((rates / rates.sum()).to_numpy(), abs=0.01)
+
+
+def test_with_medians_alone_the_level_is_a_ruptures_median(tmp_path):
+    hazard = {"ims": ["PGV"], "return_periods": [1e4], "truncation": 0}
+    whole = run_table(tmp_path, hazard=hazard, disaggregation={})["disaggregation_summary"].iloc[0]
+    medians = np.exp(motions("BA08", "PGV")[0])
+    assert whole["level"] == pytest.approx(medians.max(), rel=1e-5)
+    assert whole["mean_mag"] == pytest.approx(RUPTURES["mag"][medians.argmax()])

@@ -46,31 +46,30 @@ class Seismicity:
     def count(self) -> int:
         return self.mags.size * len(self.planes) * len(self.depths)
 
-    def sizes(self, dip: float, rake: float) -> tuple[Floats, Floats]:
+    def _sizes(self, mags: Floats, dip: Floats, rake: Floats) -> tuple[Floats, Floats]:
         assert self.scaling is not None
         room = (self.bottom - self.top) / np.sin(np.radians(dip))
-        return rupture_size(self.scaling, self.mags, rake, self.aspect_ratio, room)
+        return rupture_size(self.scaling, mags, rake, self.aspect_ratio, room)
 
     @cached_property
     def reach(self) -> float:
         """How far a rupture may extend from its epicentre, in km."""
         if self.scaling is None:
             return 0.0
-        sizes = (self.sizes(dip, rake) for _, dip, rake, _ in self.planes)
-        return max(float(np.hypot(length / 2, width).max()) for length, width in sizes)
+        length, width = self._sizes(self.mags.max(keepdims=True), *self.planes.T[1:3])
+        return float(np.hypot(length / 2, width).max())
 
-    def rectangles(self) -> Iterator[tuple[Floats, Floats, float]]:
-        """By plane and depth: the shape and the rate of each magnitude, and the rake."""
-        for strike, dip, rake, weight in self.planes:
-            length, width = self.sizes(dip, rake)
-            height = width * np.sin(np.radians(dip))
-            for depth, share in self.depths:
-                # Centred on the hypocentre, then slid along the dip until it fits
-                ztor = np.maximum(np.minimum(depth - height / 2, self.bottom - height), self.top)
-                shapes = np.empty((self.mags.size, 6))
-                for column, values in enumerate((strike, dip, length, width, ztor, depth)):
-                    shapes[:, column] = values
-                yield shapes, self.rates * weight * share, rake
+    def _rectangles(self, part: slice) -> tuple[Floats, Floats, Floats, Floats]:
+        """Shape, rate, magnitude and rake of some of the pairings of plane, depth and magnitude."""
+        counts = len(self.planes), len(self.depths), self.mags.size
+        plane, level, size = np.unravel_index(np.arange(*part.indices(self.count)), counts)
+        (strike, dip, rake, weight), (depth, share) = self.planes[plane].T, self.depths[level].T
+        length, width = self._sizes(self.mags[size], dip, rake)
+        height = width * np.sin(np.radians(dip))
+        # Centred on the hypocentre, then slid along the dip until it fits
+        ztor = np.maximum(np.minimum(depth - height / 2, self.bottom - height), self.top)
+        shapes = np.column_stack([strike, dip, length, width, ztor, depth])
+        return shapes, self.rates[size] * weight * share, self.mags[size], rake
 
     def ruptures(self, epicentres: Floats, site: Site, merger: Merger) -> Iterator[Ruptures]:
         """`epicentres` has a row each of longitudes, latitudes and shares of the rate."""
@@ -104,15 +103,16 @@ class Seismicity:
     def _finite(
         self, east: Floats, north: Floats, share: Floats, merger: Merger
     ) -> Iterator[Ruptures]:
-        for shapes, rates, rake in self.rectangles():
-            for part in slices(len(shapes), max(BLOCK // share.size, 1)):
-                geometry, rate, group = merger.merge(
-                    to_rectangles(east, north, shapes[part]),
-                    np.outer(rates[part], share).ravel(),
-                    even_bounds(rates[part].size, share.size),
-                )
-                mag, dip = self.mags[part][group], shapes[part][group, 1]
-                yield Ruptures.of(geometry, rate, mag=mag, dip=dip, rake=np.full(rate.size, rake))
+        for part in slices(self.count, max(BLOCK // share.size, 1)):
+            shapes, rates, mags, rakes = self._rectangles(part)
+            geometry, rate, group = merger.merge(
+                to_rectangles(east, north, shapes),
+                np.outer(rates, share).ravel(),
+                even_bounds(rates.size, share.size),
+            )
+            yield Ruptures.of(
+                geometry, rate, mag=mags[group], dip=shapes[group, 1], rake=rakes[group]
+            )
 
 
 @dataclass(frozen=True)

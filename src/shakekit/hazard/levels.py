@@ -39,10 +39,13 @@ def to_normal_scale(im: IM, levels: ArrayLike) -> Floats:
     return np.log(values) if im.definition.lognormal else values
 
 
-def find_levels(im: IM, curve: Callable[[Floats], Floats], rates: Floats) -> Floats:
+def find_levels(
+    im: IM, curve: Callable[[Floats], Floats], rates: Floats, *, stepped: bool = False
+) -> Floats:
     """The levels at which `curve`, a function on the normal scale, falls through `rates`.
 
     Each round narrows every bracket in one pass over the ruptures. NaN where there is no level.
+    A `stepped` curve gives the level just before the step, which some rupture still passes.
     """
     values = curve(_FIRST_GUESSES)
     reached = (values[0] > rates) & (values[-1] <= rates)
@@ -50,14 +53,16 @@ def find_levels(im: IM, curve: Callable[[Floats], Floats], rates: Floats) -> Flo
     if not reached.any():
         return found
     grid, values = (np.tile(row, (len(wanted), 1)) for row in (_FIRST_GUESSES, values))
-    for turn in range(_ROUNDS + 1):
+    rounds = 2 * _ROUNDS if stepped else _ROUNDS
+    for turn in range(rounds + 1):
         ends = np.argmax(values <= wanted, axis=1)[:, None] + [-1, 0]
         (low, high), (above, below) = (np.take_along_axis(x, ends, 1).T for x in (grid, values))
-        if turn < _ROUNDS:
+        if turn < rounds:
             grid = np.linspace(low, high, _DIVISIONS + 1, axis=1)
             inner = curve(grid[:, 1:-1].ravel()).reshape(len(wanted), -1)
             values = np.column_stack([above, inner, below])
-    found[reached] = low + (high - low) * (above - wanted[:, 0]) / (above - below)
+    share = 0.0 if stepped else (above - wanted[:, 0]) / (above - below)
+    found[reached] = low + (high - low) * share
     return np.exp(found) if im.definition.lognormal else found
 
 

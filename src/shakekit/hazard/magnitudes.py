@@ -15,7 +15,7 @@ from shakekit.tables.toml import Strict
 Magnitude = Annotated[float, Field(gt=0, le=10)]
 Rate = Annotated[float, Field(ge=0, le=1e6)]
 
-_BOX_WIDTH, _BOX_DROP = 0.5, 1.0  # Youngs and Coppersmith (1985)
+BOX_WIDTH, BOX_DROP = 0.5, 1.0  # Youngs and Coppersmith (1985)
 
 
 def moment(mags: Floats) -> Floats:
@@ -134,8 +134,8 @@ class Characteristic(_Continuous):
     b: float = Field(gt=0, le=5, description="The b-value of the exponential part.")
 
     def _above(self, mags: Floats) -> Floats:
-        corner = self.max_mag - _BOX_WIDTH
-        height = self.b * math.log(10) * 10 ** (-self.b * (corner - _BOX_DROP))
+        corner = self.max_mag - BOX_WIDTH
+        height = self.b * math.log(10) * 10 ** (-self.b * (corner - BOX_DROP))
         return 10 ** (-self.b * np.minimum(mags, corner)) - height * np.maximum(mags - corner, 0)
 
 

@@ -13,11 +13,17 @@ from shakekit.geometry.fault import FaultSurface
 from shakekit.geometry.polygon import Polygon
 from shakekit.hazard.areas import AreaSource, PointSource, Seismicity
 from shakekit.hazard.faults import FaultSource
+from shakekit.hazard.magnitudes import BOX_DROP, BOX_WIDTH, moment
 from shakekit.hazard.sources import Source
 from shakekit.hazard.xml_tree import Node, read_xml
 
 _SCALINGS = {"WC1994": "WC1994", "PeerMSR": "PEER", "PointMSR": None}
-_DISTRIBUTIONS = ("truncGutenbergRichterMFD", "incrementalMFD", "arbitraryMFD")
+_DISTRIBUTIONS = (
+    "truncGutenbergRichterMFD",
+    "YoungsCoppersmithMFD",
+    "incrementalMFD",
+    "arbitraryMFD",
+)
 _SHARED = ("magScaleRel", "ruptAspectRatio", *_DISTRIBUTIONS)
 _PARTS = {
     "pointSource": (*_SHARED, "pointGeometry", "nodalPlaneDist", "hypoDepthDist"),
@@ -153,6 +159,8 @@ def _magnitudes(source: Node, width: float) -> tuple[Floats, Floats]:
     node = nodes[0]
     if node.tag == "truncGutenbergRichterMFD":
         return _gutenberg_richter(node, width)
+    if node.tag == "YoungsCoppersmithMFD":
+        return _characteristic(node)
     rates = np.array(node.child("occurRates").numbers(0, 1e6))
     if node.tag == "incrementalMFD":
         mags = node.number("minMag", 0) + node.number("binWidth", 0.001) * np.arange(rates.size)
@@ -163,16 +171,39 @@ def _magnitudes(source: Node, width: float) -> tuple[Floats, Floats]:
     return np.round(mags, 9), rates
 
 
+def _edge(node: Node, name: str, width: float) -> int:
+    """The number of bins below a magnitude."""
+    mag = node.number(name, 0, 10)
+    if abs(round(mag / width) * width - mag) > 1e-6:
+        warn(
+            f"{Path(node.file).name}: {name} is rounded to a multiple of the bin width, "
+            f"{width:g}, as in OpenQuake. Narrower bins keep it closer."
+        )
+    return round(mag / width)
+
+
 def _gutenberg_richter(node: Node, width: float) -> tuple[Floats, Floats]:
     a, b = node.number("aValue", -20, 20), node.number("bValue", 0.001, 5)
-    ends = node.number("minMag", 0, 10), node.number("maxMag", 0, 10)
-    first, last = (round(mag / width) for mag in ends)
-    if last <= first:
+    edges = width * np.arange(_edge(node, "minMag", width), _edge(node, "maxMag", width) + 1.0)
+    if edges.size < 2:
         raise node.error(f"maxMag must be at least one bin_width ({width:g}) above minMag.")
-    edges = width * np.arange(first, last + 1)
-    if not np.allclose(edges[[0, -1]], ends):
-        warn(
-            f"{Path(node.file).name}: minMag and maxMag are rounded to multiples of the "
-            f"bin_width, {width:g}, as in OpenQuake. A smaller bin_width keeps them closer."
-        )
     return np.round(edges[1:] - width / 2, 9), -np.diff(10 ** (a - b * edges))
+
+
+def _characteristic(node: Node) -> tuple[Floats, Floats]:
+    """As in OpenQuake, a bin is wholly flat or wholly exponential, by where its centre lies."""
+    b, width = node.number("bValue", 0.001, 5), node.number("binWidth", 0.001, BOX_WIDTH)
+    corner = node.number("characteristicMag", 1, 9.5) - BOX_WIDTH / 2
+    if node.number("minMag") > corner - width:
+        raise node.error(f"minMag must be at least one binWidth below {corner:g}.")
+    first = _edge(node, "minMag", width) * width + width / 2
+    # Adding up the widths rounds a centre that lies on the corner to the side that OpenQuake takes.
+    mags = np.cumsum([first, *[width] * round((corner + 1 - first) / width)])
+    mags = mags[mags <= corner + BOX_WIDTH]
+    above = 10 ** (b * (corner - BOX_DROP - mags + [[width / 2], [-width / 2]])) / (b * np.log(10))
+    rates = np.where(mags < corner, above[0] - above[1], width)
+    if "characteristicRate" in node.attributes:
+        rates *= node.number("characteristicRate", 0, 1e6) / BOX_WIDTH
+    else:
+        rates *= node.number("totalMomentRate", 0, 1e30) / np.sum(rates * moment(mags))
+    return np.round(mags, 9), rates

@@ -73,7 +73,7 @@ def _suffixed(export: Export) -> list[tuple[str, float, str]]:
 
 def read_curves(export: Export, im: IM | None) -> list[Curve]:
     """A curve for each site of a curve file, or for each site and measure of a map."""
-    columns = _suffixed(export)
+    columns = sorted(_suffixed(export), key=lambda column: column[1])
     if not columns:
         raise InputError(f"{export.file}: no column such as 'poe-0.1', so these are not curves.")
     curves = []
@@ -90,9 +90,8 @@ def read_curves(export: Export, im: IM | None) -> list[Curve]:
             continue
         if not np.all((numbers > 0) & (numbers < 1)):
             raise InputError(f"{export.file}: the columns of {prefix} do not end in probabilities.")
-        order = np.argsort(-numbers)
-        levels = np.column_stack([export.column(name) for name in names])[:, order]
-        measure, rates = export.im(im, prefix), export.rates(numbers[order])
+        levels = np.column_stack([export.column(name) for name in reversed(names)])
+        measure, rates = export.im(im, prefix), export.rates(numbers[::-1])
         curves += [
             Curve(site, measure, row[row > 0], rates[row > 0], from_map=True)
             for site, row in zip(export.sites(), levels, strict=True)
@@ -114,13 +113,13 @@ def read_disaggregations(export: Export, im: IM | None) -> list[Disaggregation]:
         level = export.number("iml")
         return [Disaggregation.of(export.file, export.im(im), level, rate, cells, site)]
     cells["share"] = _mean_rates(export)
-    keys = [np.array(table.texts(imt)), export.column("iml"), export.rates(export.column("poe", 1))]
+    texts = table.texts(imt)
+    ims = {text: _stated_im(export, text, im) for text in dict.fromkeys(texts)}
+    rates = export.rates(export.column("poe", 1))
+    points = list(zip((ims[text] for text in texts), export.column("iml"), rates, strict=True))
+    codes, distinct = pd.factorize(pd.Series(points))
     found = []
-    for (text, level, rate), rows in cells.groupby(keys, sort=False):
-        try:
-            stated = parse_im(str(text))
-        except UsageError:
-            stated = export.im(im, str(text))
+    for (stated, level, rate), (_, rows) in zip(distinct, cells.groupby(codes), strict=True):
         if im in (None, stated) and rows["share"].any():
             found.append(Disaggregation.of(export.file, stated, level, rate, rows, site))
         elif im in (None, stated):
@@ -128,6 +127,14 @@ def read_disaggregations(export: Export, im: IM | None) -> list[Disaggregation]:
     if not found:
         raise InputError(f"{export.file} holds no disaggregation of {im or 'any measure'}.")
     return found
+
+
+def _stated_im(export: Export, text: str, given: IM | None) -> IM:
+    """A file may hold several measures, so one that is stated in full need not be the job's."""
+    try:
+        return parse_im(text)
+    except UsageError:
+        return export.im(given, text)
 
 
 def _finite_rates(export: Export, column: str) -> Floats:

@@ -14,17 +14,14 @@ CITATIONS = {
 
 
 def rupture_size(
-    scaling: str, mags: Floats, rake: float, aspect_ratio: float, max_width: float
+    scaling: str, mags: Floats, rake: Floats | float, aspect_ratio: float, room: Floats | float
 ) -> tuple[Floats, Floats]:
-    """Length and width, in km. A rupture that fills the width keeps its area by growing longer."""
+    """Length and width, in km. A rupture that fills the `room` down dip grows longer instead."""
     if scaling == "PEER":
-        intercept, slope = -4.0, 1.0
-    elif 45 < rake < 135:
-        intercept, slope = -3.99, 0.98
-    elif -135 < rake < -45:
-        intercept, slope = -2.87, 0.82
+        area = 10 ** (mags - 4)
     else:
-        intercept, slope = -3.42, 0.90
-    area = 10 ** (intercept + slope * mags)
-    width = np.minimum(np.sqrt(area / aspect_ratio), max_width)
+        strike_slip = np.abs(np.abs(rake) - 90) >= 45
+        dip_slip = np.where(np.greater(rake, 0), 0.98 * mags - 3.99, 0.82 * mags - 2.87)
+        area = 10 ** np.where(strike_slip, 0.90 * mags - 3.42, dip_slip)
+    width = np.minimum(np.sqrt(area / aspect_ratio), room)
     return area / width, width

@@ -194,7 +194,8 @@ class SiteHazard:
         """The mean curve's level at each annual rate, or NaN where it never has that rate."""
         terms = _Replay(lambda: self.terms([im]), lambda term: term.mean.size)
         wanted = np.atleast_1d(np.asarray(rates, dtype=float))
-        return find_levels(im, lambda levels: self._mean(terms, levels), wanted)
+        stepped = self.truncation.sigmas == 0
+        return find_levels(im, lambda x: self._mean(terms, x), wanted, stepped=stepped)
 
     def _mean(self, terms: Iterable[Term], levels: Floats) -> Floats:
         rates = (term.weight * term.rates(levels, self.forecast.plain) for term in terms)

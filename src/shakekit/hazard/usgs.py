@@ -120,7 +120,7 @@ def _component(file: Path, total: dict[str, Any]) -> Disaggregation:
     im = _measure(label.removesuffix(" ground motion"))
     level = float(targets[label]["value"]) * unit_factor(str(targets[label]["units"]), im.unit)
     rows = [
-        (row["mBar"], row["rBar"], _EPSILONS[cell["εbin"]], cell["value"])
+        (row["mBar"], row["rBar"], _EPSILONS[int(cell["εbin"])], cell["value"])
         for row in total["data"]
         for cell in row["εdata"]
     ]

@@ -59,7 +59,7 @@ def _answer(result: Tables, notes: Notes) -> Section:
         tables["Levels of the mean curves"] = table.drop(columns="Site") if one_site else table
     if (spectra := result.get("uhs")) is not None and spectra["period"].nunique() > 1:
         figures["uhs"] = draw.spectra(spectra, notes.years)
-    return Section("Hazard", text, figures=figures, tables=tables)
+    return Section("Hazard levels" if tables else "Result", text, figures=figures, tables=tables)
 
 
 def _curves(result: Tables, notes: Notes) -> Section:

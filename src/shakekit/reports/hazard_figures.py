@@ -58,7 +58,7 @@ def curves(im: str, tables: Mapping[str, pd.DataFrame]) -> Figure:
     else:
         figure, axes = new_figure(f"{im} hazard.")
         _one_site(axes, tables)
-    _rate_axes(axes, im, mean["rate"])
+    _rate_axes(axes, im, tables.get("unfiltered_curves", mean)["rate"])
     legend(axes, loc="lower left")
     return figure
 

@@ -205,21 +205,23 @@ class Run:
 
     def _check_range(self, forecast: Forecast) -> None:
         reached, unused = forecast.in_range(self.sites)
-        limit = f"{self.settings.max_distance:g} km"
-        if not reached.all():
-            lonely = name_sites(
-                [s for s, near in zip(self.sites, reached, strict=True) if not near]
-            )
-            message = (
-                f"no source is within {limit} of {lonely}. Check that lon and lat are not "
-                "swapped, or raise hazard.max_distance."
-            )
-            if not reached.any():
-                raise self.refuse(message, self.site_key)
-            self.warn(f"{message} The hazard there is given as zero.", self.site_key)
+        self.out_of_range([s for s, near in zip(self.sites, reached, strict=True) if not near])
         if unused:
             more = f" and {len(unused) - 1:,} more" if len(unused) > 1 else ""
+            limit = f"{self.settings.max_distance:g} km"
             warn(f"left out, being over {limit} from every site: the source {unused[0]!r}{more}.")
+
+    def out_of_range(self, sites: Sequence[Site]) -> None:
+        """Name the sites that no rupture reaches, and refuse the job if they are all it has."""
+        if not sites:
+            return
+        message = (
+            f"no source is within {self.settings.max_distance:g} km of {name_sites(sites)}. Check "
+            "that lon and lat are not swapped, or raise hazard.max_distance."
+        )
+        if len(sites) == len(self.sites):
+            raise self.refuse(message, self.site_key)
+        self.warn(f"{message} The hazard there is given as zero.", self.site_key)
 
     def check_hazard(self, ims: Sequence[IM], *keys: str | int) -> None:
         """Refuse measures that the job's sources, sites and models cannot give."""

@@ -30,6 +30,7 @@ class SiteSection(Strict):
     vs30measured: bool | None = Field(None, description="Whether vs30 was measured.")
     z1pt0: float | None = Field(None, ge=0, description="Depth to a speed of 1 km/s, in m.")
     z2pt5: float | None = Field(None, ge=0, description="Depth to a speed of 2.5 km/s, in km.")
+    site_class: str | None = Field(None, description="B, C or D, for models that use a class.")
     region: str | None = Field(None, description="For models with regional terms.")
 
     @model_validator(mode="after")

@@ -12,7 +12,7 @@ from shakekit.workflows.jobs.hazard_schema import SiteSection
 
 MAX_SITES = 100_000
 
-_GROUND = ("vs30", "vs30measured", "z1pt0", "z2pt5", "region")
+_GROUND = ("vs30", "vs30measured", "z1pt0", "z2pt5", "site_class", "region")
 
 
 def one_site(section: SiteSection) -> Site:

@@ -105,12 +105,14 @@ def map_sites(
     size = int(np.clip(_RUPTURES_IN_TASK / max(ruptures, 1), 1, _SITES_IN_TASK))
     tasks = [run.sites[part] for part in slices(len(run.sites), size)]
     function = partial(_work_on, work, forecast, cav, list(dict.fromkeys(watched)))
-    results, tally = [], RangeTally()
-    for done, counts in ordered_map(
+    results, unreached, tally = [], [], RangeTally()
+    for done, without, counts in ordered_map(
         function, tasks, jobs=run.jobs, scheduler=run.scheduler, progress=run.progress
     ):
         results += done
+        unreached += without
         tally.merge(counts)
+    run.out_of_range(unreached)  # the first look at the distances was only a bound
     tally.warn("rupture" if forecast.plain or not forecast.sources else "rupture group")
     return results
 
@@ -121,10 +123,12 @@ def _work_on(
     cav: CavFilter | None,
     watched: Sequence[IM],
     sites: Sequence[Site],
-) -> tuple[list[T], RangeTally]:
-    results, tally = [], RangeTally()
+) -> tuple[list[T], list[Site], RangeTally]:
+    results, unreached, tally = [], [], RangeTally()
     for site in sites:
         hazard = SiteHazard(forecast, site, cav, watched)
         results.append(work(hazard))
         tally.merge(hazard.tally)
-    return results, tally
+        if next(hazard.blocks(), None) is None:
+            unreached.append(site)
+    return results, unreached, tally
