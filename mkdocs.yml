@@ -1,0 +1,71 @@
+site_name: shakekit
+site_description: Measure, predict, correlate, screen and select earthquake ground motions.
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+hooks: [tools/reference.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            docstring_section_style: list
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+markdown_extensions:
+  - tables
+  - toc: { permalink: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Guides:
+      - guides/measure.md
+      - guides/formats.md
+      - guides/screen.md
+      - guides/predict.md
+      - guides/correlate.md
+      - guides/flatfiles.md
+      - guides/derive.md
+      - guides/fit.md
+      - guides/hazard.md
+      - guides/select.md
+      - guides/reports.md
+      - guides/cluster.md
+  - conventions.md
+  - limits.md
+  - Verification:
+      - verification/papers.md
+      - verification/measures.md
+      - verification/formats.md
+      - verification/models.md
+      - verification/correlations.md
+      - verification/empirical.md
+      - verification/damage.md
+      - verification/hazard.md
+      - verification/selection.md
+      - benchmarks.md
+  - Reference:
+      - reference/commands.md
+      - reference/files.md
+      - reference/api.md
+      - reference/measures.md
+      - reference/models.md
+      - reference/formats.md
+      - reference/bibliography.md
+  - Project:
+      - compatibility.md
+      - extending.md

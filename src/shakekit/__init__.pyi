@@ -1,0 +1,30 @@
+from .core.errors import ShakekitError as ShakekitError
+from .core.errors import ShakekitWarning as ShakekitWarning
+from .correlations.lookup import correlation as correlation
+from .correlations.matrix import correlation_matrix as correlation_matrix
+from .damage.thresholds import thresholds as thresholds
+from .empirical.derivation import derive as derive
+from .empirical.fitting import fit as fit
+from .empirical.flatfile import read_flatfile as read_flatfile
+from .empirical.residuals import residuals as residuals
+from .measures.listing import list_ims as list_ims
+from .measures.spectrum import spectrum as spectrum
+from .models.joint import joint as joint
+from .models.prediction import predict as predict
+from .models.registry import list_models as list_models
+from .records.formats.registry import list_formats as list_formats
+from .records.listing import info as info
+from .records.processing import process as process
+from .records.reading import read as read
+from .records.record import Record as Record
+from .records.writing import write as write
+from .reports.results import figures as figures
+from .reports.results import report as report
+from .workflows.demo import demo as demo
+from .workflows.jobs.running import run as run
+from .workflows.jobs.starters import starter_job as starter_job
+from .workflows.measuring import measure as measure
+from .workflows.reproduction import reproduce as reproduce
+from .workflows.screening import screen as screen
+
+__version__: str
