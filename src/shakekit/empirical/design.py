@@ -41,6 +41,10 @@ class Grouping:
     def levels(self) -> int:
         return int(self.codes.max()) + 1
 
+    @property
+    def noun(self) -> str:
+        return "event" if self.term == "tau" else "station"
+
 
 @dataclass(frozen=True)
 class Design:
@@ -233,11 +237,10 @@ def _check_levels(place: str, grouping: Grouping, columns: Floats) -> None:
     firsts = np.unique(codes, return_index=True)[1]
     level_terms = int((columns == columns[firsts[codes]]).all(axis=0).sum())
     fewest = max(FEWEST_LEVELS, level_terms + 1)
-    noun = "events" if grouping.term == "tau" else "stations"
     if levels < fewest:
         raise InputError(
-            f"{place}: too few {noun}. {name} has {counted(levels, 'value')}, and {grouping.term} "
+            f"{place}: too few {grouping.noun}s. {name} has {levels}, and {grouping.term} "
             f"needs at least {fewest} with this formula. Add data, or drop (1|{name})."
         )
     if levels < FEW_LEVELS:
-        warn(f"{grouping.term} rests on only {levels} {noun}, so it is poorly known.")
+        warn(f"{grouping.term} rests on only {levels} {grouping.noun}s, so it is poorly known.")

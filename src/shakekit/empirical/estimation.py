@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,12 +37,13 @@ class Estimate:
 
 def estimate(design: Design, start: Mapping[str, float], *, reml: bool) -> Estimate:
     model = MixedModel(design.weights, [group.codes for group in design.groupings], reml=False)
-    nonlinear, solution = _maximise(model, design, dict(start))
-    log_likelihood = -solution.deviance / 2
+    nonlinear, solution = _maximise(model, design, dict(start), None)
+    # A copy, for the model keeps its linearised columns for the errors of the deviations.
+    peak = _exact(copy(model), design, nonlinear, solution.ratios) if nonlinear else solution
     if reml or not design.groupings:  # least squares divides by the degrees of freedom left
         model.reml = True
-        nonlinear, solution = _maximise(model, design, nonlinear)
-    coefficients = solution.coefficients[: len(design.terms)]
+        nonlinear, solution = _maximise(model, design, nonlinear, solution.ratios)
+    coefficients = solution.coefficients
     columns, offset = design.arrays(nonlinear)
     names = [group.term for group in design.groupings]
     spreads = solution.phi * np.sqrt(np.append(solution.ratios, 1.0))
@@ -50,31 +52,30 @@ def estimate(design: Design, start: Mapping[str, float], *, reml: bool) -> Estim
     for name in names:
         if deviations[name] == 0:
             warn(f"{name} is estimated as zero: its groups differ no more than chance explains.")
-    spread_errors = _spread_errors(model, spreads, len(solution.coefficients))
+    spread_errors = _spread_errors(model, solution, spreads)
     return Estimate(
         dict(zip(design.terms, coefficients.tolist(), strict=True)),
         nonlinear,
         deviations,
         [*np.sqrt(np.diag(solution.covariance)).tolist(), *spread_errors[-len(deviations) :]],
-        log_likelihood,
+        -peak.deviance / 2,
         design.response - offset - columns @ coefficients,
         solution.effects,
     )
 
 
 def _maximise(
-    model: MixedModel, design: Design, nonlinear: dict[str, float]
+    model: MixedModel, design: Design, nonlinear: dict[str, float], ratios: Floats | None
 ) -> tuple[dict[str, float], Solution]:
-    """The nonlinear coefficients, and the solution of the model linearised about them."""
+    """The nonlinear coefficients, and the solution, whose errors allow for them."""
     columns, offset = design.arrays(nonlinear)
     model.set_columns(columns, design.response - offset)
-    solution = model.fit()
+    solution = model.fit(ratios)
     if not nonlinear:
         return nonlinear, solution
     start, count = nonlinear, len(design.terms)
     for _ in range(_MOST_STEPS):
-        coefficients = solution.coefficients[:count]
-        tangent = _linearise(model, design, nonlinear, coefficients)
+        tangent = _linearise(model, design, nonlinear, solution.coefficients)
         if tangent:
             raise _no_convergence(nonlinear, tangent)
         linearised = model.fit(solution.ratios)
@@ -88,12 +89,20 @@ def _maximise(
             if not settled.all() and size.max() > 1:  # a smaller stall is the kink of a hinge
                 break
             nonlinear = _with_signs_of(start, design, nonlinear)
-            _linearise(model, design, nonlinear, coefficients)
-            final = model.solve(linearised.ratios)
-            final.coefficients[:count] = coefficients
-            return nonlinear, final
+            exact = _exact(model, design, nonlinear, linearised.ratios)
+            _linearise(model, design, nonlinear, exact.coefficients)
+            tangential = model.solve(linearised.ratios)
+            return nonlinear, replace(tangential, coefficients=exact.coefficients)
         nonlinear, solution = better
     raise _no_convergence(nonlinear, "the data do not settle it")
+
+
+def _exact(
+    model: MixedModel, design: Design, nonlinear: dict[str, float], ratios: Floats
+) -> Solution:
+    columns, offset = design.arrays(nonlinear)
+    model.set_columns(columns, design.response - offset)
+    return model.solve(ratios)
 
 
 def _linearise(
@@ -164,30 +173,11 @@ def _no_convergence(nonlinear: dict[str, float], cause: str) -> InputError:
     )
 
 
-def _spread_errors(model: MixedModel, spreads: Floats, coefficients: int) -> list[float]:
-    """Standard errors of the deviations and of their total, from the curvature of the deviance."""
-    freedom = len(model.weights) - coefficients * model.reml
-    if len(spreads) == 1:
-        return [float(spreads[0]) / math.sqrt(2 * freedom)]
-
-    def deviance(trial: Floats) -> float:
-        solution = model.solve((trial[:-1] / trial[-1]) ** 2)
-        excess = (solution.phi / trial[-1]) ** 2
-        return solution.deviance + freedom * float(excess - 1 - math.log(excess))
-
-    free = np.flatnonzero(spreads > 0)
-    shifts = np.diag(1e-3 * np.maximum(spreads, 0.1 * spreads[-1]))[free]
-    curvature = np.empty((len(free), len(free)))
-    for i, j in zip(*np.triu_indices(len(free)), strict=True):
-        signs = ((1, 1), (1, -1), (-1, 1), (-1, -1))
-        corners = sum(a * b * deviance(spreads + a * shifts[i] + b * shifts[j]) for a, b in signs)
-        curvature[i, j] = curvature[j, i] = corners / (4 * shifts[i].sum() * shifts[j].sum())
-    errors = np.full(len(spreads) + 1, np.nan)
-    if np.linalg.eigvalsh(curvature).min() > 0:
-        covariance = 2 * np.linalg.inv(curvature)
-        direction = spreads[free] / np.linalg.norm(spreads)
-        errors[free] = np.sqrt(np.diag(covariance))
-        errors[-1] = math.sqrt(direction @ covariance @ direction)
-    else:
+def _spread_errors(model: MixedModel, solution: Solution, spreads: Floats) -> list[float]:
+    """The standard errors of the deviations, and of their total."""
+    covariance = model.spread_covariance(solution)
+    if np.isnan(covariance).any():
         warn("the data hardly tell the variances apart, so they have no standard errors.")
-    return [float(error) for error in errors]
+    direction = spreads / np.linalg.norm(spreads)
+    errors = np.where(spreads > 0, np.sqrt(np.diag(covariance)), np.nan)
+    return [*errors.tolist(), math.sqrt(direction @ covariance @ direction)]

@@ -8,19 +8,19 @@ the only matrix to factor has the size of the smaller one.
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize, sparse
-from scipy.sparse.linalg import splu
+from scipy import sparse
 
 from shakekit.core.arrays import Floats, Ints
 from shakekit.core.errors import InputError
+from shakekit.empirical.crossing import Crossing
 
-MAX_DENSE_LEVELS = 3000
-"""Beyond this many levels in the smaller grouping, its matrix is factored as a sparse one."""
-
+_MOST_STEPS = 60
+_SETTLED = 1e-4
+_SHIFT = 1e-3
 _LARGEST_RATIO = 1e8
 
 
@@ -49,12 +49,12 @@ class MixedModel:
         self.totals = [np.bincount(codes, weights) for codes in self.codes]
         self.sums = [sparse.csr_array((weights, (codes, rows))) for codes in self.codes]
         if len(groups) == 2:
-            self.crossing = sparse.csr_array((weights, (self.codes[1], self.codes[0])))
-            self.crossing_transposed = self.crossing.T.tocsr()
+            self.crossing = Crossing(weights, self.codes[1], self.codes[0])
         self.log_weights = float(np.log(weights).sum())
 
     def set_columns(self, design: Floats, response: Floats) -> None:
         """Work on an orthonormal basis and the plain residuals, so that no digits cancel."""
+        self._last_look: tuple[Floats, Floats, Floats] | None = None
         root = np.sqrt(self.weights)
         basis, self.triangle = np.linalg.qr(design * root[:, None])
         self.projection = basis.T @ (response * root)
@@ -63,16 +63,13 @@ class MixedModel:
         self.products = columns.T @ columns
         self.group_sums = [sums @ (columns / root[:, None]) for sums in self.sums]
 
-    def deviance(self, ratios: Floats) -> float:
-        return self.solve(ratios).deviance
-
     def solve(self, ratios: Floats) -> Solution:
         """The best coefficients and phi for given variance ratios."""
         products, log_determinant, effects = self._absorb_groups(ratios[self.order])
         inverse = np.linalg.inv(products[:-1, :-1])
         shift = inverse @ products[:-1, -1]
         squares = max(float(products[-1, -1] - shift @ products[:-1, -1]), 1e-300)
-        freedom = len(self.weights) - len(shift) * self.reml
+        freedom = self._freedom
         deviance = log_determinant - self.log_weights
         deviance += freedom * (1 + math.log(2 * math.pi * squares / freedom))
         if self.reml:
@@ -90,33 +87,93 @@ class MixedModel:
         )
 
     def fit(self, start: Floats | None = None) -> Solution:
-        """The solution at the variance ratios of greatest likelihood."""
-        count = len(self.codes)
-        if count == 0:
+        """The solution at the variance ratios of greatest likelihood.
+
+        Newton's method needs few factorisations. Its variable, asinh(sqrt(ratio)), passes
+        smoothly through a variance of zero, and treats large ratios as a logarithm would.
+        """
+        if not self.codes:
             return self.solve(np.empty(0))
-        if start is None:  # the likelihood may have a second peak at zero
-            trials = [np.full(count, ratio) for ratio in (0.01, 0.3, 10.0)]
-            start = min(trials, key=self.deviance)
-        # asinh(sqrt) reaches a variance of zero, and treats large ratios as a logarithm would.
-        limit = math.asinh(math.sqrt(_LARGEST_RATIO))
-        first = np.clip(np.arcsinh(np.sqrt(start)), 0.05, limit - 1)
-        options: Any = {
-            "xatol": 1e-6,
-            "fatol": 1e-7 * len(self.weights),
-            "initial_simplex": np.vstack([first, first + 0.15 * np.eye(count)]),
-        }
-        best = optimize.minimize(
-            lambda x: self.deviance(np.sinh(np.minimum(np.abs(x), limit)) ** 2),
-            first,
-            method="Nelder-Mead",
-            options=options,
+        x = np.arcsinh(np.sqrt(self._first_guess() if start is None else start)).clip(0.05)
+        here = self._at(x)
+        for _ in range(_MOST_STEPS):
+            slope, curvature, phi_slope = self._derivatives(x, here)
+            self._last_look = (x, curvature, phi_slope)
+            sizes, axes = np.linalg.eigh(curvature)
+            step = -axes @ (slope @ axes / np.maximum(np.abs(sizes), 1e-6))  # downhill everywhere
+            step /= max(np.abs(step).max(), 1.0)
+            there = self._at(x + step)
+            while there.deviance >= here.deviance and np.abs(step).max() > _SETTLED:
+                step /= 2
+                there = self._at(x + step)
+            x, here = x + step, there
+            if here.ratios.max() > _LARGEST_RATIO:
+                break
+            if np.abs(step).max() <= _SETTLED:
+                vanished = np.abs(x) < 10 * _SETTLED
+                return self._at(np.where(vanished, 0.0, x)) if vanished.any() else here
+        raise InputError(
+            "the fit did not converge: the random effects leave no scatter within groups. "
+            "Look for repeated rows, or drop a random effect."
         )
-        if not best.success or np.abs(best.x).max() > limit - 0.01:
-            raise InputError(
-                "the fit did not converge: the random effects leave no scatter within groups. "
-                "Look for repeated rows, or drop a random effect."
+
+    def spread_covariance(self, solution: Solution) -> Floats:
+        """The covariance of the groupings' standard deviations and phi, from the likelihood.
+
+        A deviation of zero counts as known. All is NaN where the likelihood has no clear peak.
+        """
+        x = np.arcsinh(np.sqrt(solution.ratios))
+        if self._last_look and np.abs(self._last_look[0] - x).max() <= _SETTLED:
+            _, curvature, phi_slope = self._last_look
+        else:
+            _, curvature, phi_slope = self._derivatives(x, solution)
+        free = np.flatnonzero(x)
+        curvature = curvature[np.ix_(free, free)]
+        spreads = solution.phi * np.append(np.sinh(x), 1.0)
+        if (np.linalg.eigvalsh(curvature) < 1e-3).any():
+            return np.full((len(spreads), len(spreads)), np.nan)
+        by_x = np.outer(spreads, phi_slope) + solution.phi * np.eye(len(x) + 1, len(x)) * np.cosh(x)
+        through_ratios = 2 * by_x[:, free] @ np.linalg.inv(curvature) @ by_x[:, free].T
+        return np.asarray(through_ratios + np.outer(spreads, spreads) / (2 * self._freedom))
+
+    @property
+    def _freedom(self) -> int:
+        return len(self.weights) - len(self.projection) * self.reml
+
+    def _at(self, x: Floats) -> Solution:
+        return self.solve(np.sinh(x) ** 2)
+
+    def _derivatives(self, x: Floats, here: Solution) -> tuple[Floats, Floats, Floats]:
+        """The slope and curvature of the deviance, and the slope of ln phi."""
+
+        def across(direction: Floats) -> tuple[float, float, float]:
+            up, down = self._at(x + _SHIFT * direction), self._at(x - _SHIFT * direction)
+            return (
+                (up.deviance - down.deviance) / (2 * _SHIFT),
+                (up.deviance + down.deviance - 2 * here.deviance) / _SHIFT**2,
+                math.log(up.phi / down.phi) / (2 * _SHIFT),
             )
-        return self.solve(np.where(np.abs(best.x) < 1e-4, 0.0, np.sinh(best.x) ** 2))
+
+        slope, bends, phi_slope = np.reshape([across(axis) for axis in np.eye(len(x))], (-1, 3)).T
+        curvature = np.diag(bends)
+        if len(x) == 2:
+            curvature[0, 1] = curvature[1, 0] = (across(np.ones(2))[1] - bends.sum()) / 2
+        return slope, curvature, phi_slope
+
+    def _first_guess(self) -> Floats:
+        """From a coarse search for one grouping, and from the fit of each alone for two."""
+        if len(self.codes) == 1:
+            trials = [self.solve(np.array([ratio])) for ratio in np.geomspace(1e-3, 1e3, 13)]
+            return min(trials, key=lambda trial: trial.deviance).ratios
+        alone = []
+        for position in np.argsort(self.order):
+            single = copy(self)
+            single.order, single.codes = [0], [self.codes[position]]
+            single.totals, single.group_sums = [self.totals[position]], [self.group_sums[position]]
+            alone.append(single.fit())
+        variances = np.array([one.ratios[0] * one.phi**2 for one in alone])
+        rests = np.array([one.phi**2 for one in alone])
+        return np.asarray(variances / max((rests - variances[::-1]).mean(), rests.min() / 2))
 
     def _absorb_groups(self, ratios: Floats) -> tuple[Floats, float, list[Floats]]:
         """C' V^-1 C of the columns C, ln det(V W), and each column's share of the intercepts."""
@@ -128,19 +185,10 @@ class MixedModel:
         log_determinant = float(np.log1p(ratios[0] * self.totals[0]).sum())
         if len(self.codes) == 1:
             return products, log_determinant, [first]
-        shared = self.crossing @ sparse.diags_array(shrinkage) @ self.crossing_transposed
-        block = sparse.diags_array(1 + ratios[1] * self.totals[1]) - ratios[1] * shared
-        sums = self.group_sums[1] - self.crossing @ first
-        solved, block_determinant = _solve_positive(block.tocsc(), sums)
+        sums = self.group_sums[1] - self.crossing.matrix @ first
+        solved, block_determinant = self.crossing.solve(
+            1 + ratios[1] * self.totals[1], ratios[1] * shrinkage, sums
+        )
         second = ratios[1] * solved
-        first = first - shrinkage[:, None] * (self.crossing_transposed @ second)
+        first = first - shrinkage[:, None] * (self.crossing.transposed @ second)
         return products - sums.T @ second, log_determinant + block_determinant, [first, second]
-
-
-def _solve_positive(matrix: sparse.csc_array, columns: Floats) -> tuple[Floats, float]:
-    """The solution of a positive definite system, and the logarithm of its determinant."""
-    if matrix.shape[0] <= MAX_DENSE_LEVELS:
-        factor = linalg.cho_factor(matrix.toarray(), overwrite_a=True, check_finite=False)
-        return linalg.cho_solve(factor, columns), 2 * float(np.log(np.diag(factor[0])).sum())
-    factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return factors.solve(columns), float(np.log(np.abs(factors.U.diagonal())).sum())

@@ -51,7 +51,8 @@ def predict_rows(data: Dataset, model: Model, ims: Sequence[IM]) -> tuple[Motion
 
 def _read_inputs(data: Dataset, model: Model) -> tuple[dict[str, Any], dict[str, Bools]]:
     names = [*model.inputs, *(["vs30"] if "site_class" in model.inputs else [])]
-    if set(model.inputs) & {*_GEOMETRY, "mechanism"} - {"mag"}:
+    estimable = [name for name in _GEOMETRY[1:] if name in model.inputs]
+    if "mechanism" in model.inputs or any(np.isnan(data.quantity(n)).any() for n in estimable):
         names += [*_GEOMETRY, *(["azimuth"] if "azimuth" in data.sources else [])]
     inputs: dict[str, Any] = {}
     reasons = {}

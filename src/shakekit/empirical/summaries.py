@@ -19,7 +19,8 @@ def columns_line(data: Dataset) -> str:
     spectral = used["name"].str.startswith("SA(")
     entries = []
     for row in used[~spectral | (spectral.cumsum() == 1)].to_dict("records"):
-        facts = ", ".join(fact for fact in (row["component"], row["unit"]) if fact not in ("", "1"))
+        unsaid = [fact for fact in (row["component"], row["unit"]) if fact not in row["column"]]
+        facts = ", ".join(fact for fact in unsaid if fact != "1")
         more = int(spectral.sum()) - 1 if row["name"].startswith("SA(") else 0
         entries.append(
             f"{row['name']} = {row['column']}{f' [{facts}]' if facts else ''}"
@@ -64,7 +65,7 @@ def derivation_lines(result: Derived) -> list[str]:
 def fit_lines(result: Fitted) -> list[str]:
     study = result._study
     design, first = study.design, result.iloc[0]
-    groups = [f"{group.levels:,} values of {group.name}" for group in design.groupings]
+    groups = [f"{counted(group.levels, group.noun)} ({group.name})" for group in design.groupings]
     counts = ", ".join([counted(len(design.rows), "record"), *groups])
     lines = [
         f"Fitted by {study.method} to {counts}. AIC {first['aic']:.1f}, BIC {first['bic']:.1f}."

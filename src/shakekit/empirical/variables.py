@@ -92,9 +92,12 @@ def look_up_labels(data: Dataset, name: str) -> Texts:
     """A column of ids, as text."""
     standard, _ = standard_name(name)
     column = own_column(data, name)
-    if column is None and data.has(standard):
+    if column is None and (data.has(standard) or standard == "record"):
         return data.labels(standard)
-    return data.texts(column or look_up(data, name, maybe_text=True).column)
+    column = column or look_up(data, name, maybe_text=True).column
+    if not column:
+        raise InputError(f"{data.name}: {name} is not a column of ids.")
+    return data.texts(column)
 
 
 def _as_it_stands(data: Dataset, column: str, name: str, *, maybe_text: bool) -> Variable:

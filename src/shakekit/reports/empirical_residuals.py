@@ -95,8 +95,9 @@ def fitted_sections(result: Fitted) -> list[Section]:
         ),
         **_trends("trend", known, rest, label, events),
     }
-    if (spread := found.deviations.get("phi", found.deviations["sigma"])) > 1e-9:
-        figures["normality"] = _normality({label: rest * np.sqrt(design.weights) / spread})
+    weighted = rest * np.sqrt(design.weights)
+    if weighted.std() > 1e-9:  # below phi, as the random effects take up some of the scatter
+        figures["normality"] = _normality({label: weighted / weighted.std()})
     left_out = pd.DataFrame(design.left_out.items(), columns=["reason", "records"])
     text = "A trend in these shows a term that the formula lacks."
     return [summary, Section("Residuals", text, figures), data_section(study.data, left_out)]

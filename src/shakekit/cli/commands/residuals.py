@@ -61,7 +61,7 @@ def command(
             **reading,
         )
         say(columns_line(result._study.comparison.data))
+        page.write(result, title="Residuals")  # first, for a pipe may close on the long table
         emit(result.diagnostics if summary else result, output)
         for line in ranking_lines(result) if len(models) > 1 and not summary else ():
             say(line)
-        page.write(result, title="Residuals")
