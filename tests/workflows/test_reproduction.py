@@ -51,7 +51,7 @@ def test_bradleys_tables_come_out_of_his_records(with_data):
     assert len(rows) == 16
     assert rows.difference.abs().max() < 0.01
     unexplained = with_data[with_data.status == "differs, unexplained"]
-    assert unexplained.quantity.str.fullmatch(r"rho of A?SI with SA\((3|4|5|7\.5|10)\)").all()
+    assert unexplained.quantity.str.fullmatch(r"rho of SI with SA\((3|4|5|7\.5|10)\)").all()
 
 
 def test_report_draws_the_records_beside_the_curves(with_data, tmp_path):

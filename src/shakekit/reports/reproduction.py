@@ -53,17 +53,17 @@ def _answer(result: pd.DataFrame) -> Section:
 
 def _paper(name: str, rows: pd.DataFrame) -> Section:
     columns = ["place", "quantity", "printed", "ours", "basis"]
-    kinds = {
-        "Differences without an explanation": (Status.UNEXPLAINED, [*columns, "note"]),
-        "Differences, and why": (Status.EXPLAINED, [*columns, "note"]),
-        "Values that agree": (Status.AGREES, [*columns, "tolerance"]),
-    }
-    tables = {
-        caption: _shown(chosen, names)
-        for caption, (status, names) in kinds.items()
-        if len(chosen := rows[rows["status"] == status])
-    }
-    return Section(name, summary(rows["status"]), _curve_figures(rows), tables)
+    differing = rows[rows["status"].isin([Status.EXPLAINED, Status.UNEXPLAINED])]
+    # Many rows share one reason, so each is given once, by number.
+    numbers = {note: n for n, note in enumerate(dict.fromkeys(filter(None, differing["note"])), 1)}
+    tables = {}
+    if len(differing):
+        numbered = differing.assign(note=differing["note"].map(numbers))
+        tables["Differences"] = _shown(numbered, [*columns, "status", "note"])
+    if len(agreeing := rows[rows["status"] == Status.AGREES]):
+        tables["Values that agree"] = _shown(agreeing, [*columns, "tolerance"])
+    text = [summary(rows["status"]), *(f"Note {n}. {note}" for note, n in numbers.items())]
+    return Section(name, text, _curve_figures(rows), tables)
 
 
 def _shown(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -90,7 +90,9 @@ def _curve_figure(im: str, points: pd.DataFrame, subject: str) -> Figure:
         curve = period_curve(correlation_matrix([im], rrup=distance), im)
         draw_curve(axes, curve, index, f"At {rrup:g} km" if distance else "Published curve")
     derived, printed = (points[points["basis"] == basis] for basis in (Basis.DATA, Basis.LOOKUP))
-    axes.plot(printed["period"], printed["printed"], "o", color=style.INK, ms=3.5, label="Printed")
+    axes.plot(
+        printed["period"], printed["printed"], "o", color=style.INK, ms=3.5, label="From its table"
+    )
     if len(derived):
         axes.plot(
             derived["period"], derived["ours"], "^", color=style.RED, ms=4, label="From the records"

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from shakekit.core.ims import INTENSITY_PERIODS
 from shakekit.correlations.lookup import correlation, layered
@@ -49,7 +52,7 @@ def bradley_2012() -> Iterator[Row]:
     yield from _tables(BRADLEY_2012)
     yield from _derived_from_curves(BRADLEY_2012, "CAV")
     for mag, distance in ((6.0, 10), (7.5, 70)):
-        site = {"rrup": distance, "rjb": distance, "vs30": 760}
+        site: dict[str, Any] = {"rrup": distance, "rjb": distance, "vs30": 760}
         median = predict("CB10", "CAV", mag=mag, ztor=0, dip=90, rake=0, **site)["median"][0]
         yield BRADLEY_2012.compare(
             "Introduction",
@@ -76,7 +79,7 @@ def bradley_2012() -> Iterator[Row]:
 
 def du_wang() -> Iterator[Row]:
     # Half cycles of amplitude 0.1, 0.2, 0.15, 0.1 and 0.05 g, and one full cycle of 0.05 g.
-    record = Record(h1=[0, 0.2, 0, 0.1, -0.2, 0.1, -0.1, 0], dt=0.1, unit="g")
+    record = Record(h1=np.array([0, 0.2, 0, 0.1, -0.2, 0.1, -0.1, 0]), dt=0.1, unit="g")
     counted = measure(record, ["N_A", "N_R"], long=True)["value"]
     quantities = ("N_A of the example [g^2]", "N_R of the example")
     for quantity, printed, ours in zip(quantities, ("0.09", "1.125"), counted, strict=True):

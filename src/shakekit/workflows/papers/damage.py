@@ -128,7 +128,9 @@ def _summary() -> Iterator[Row]:
     for design, text in _SUMMARY.items():
         printed = iter(text.split())
         for name, table in columns.items():
-            for statistic, ours in zip(("mean", "spread"), table.loc[design], strict=True):
+            for statistic, ours in zip(
+                ("mean", "spread"), table.loc[[design]].to_numpy()[0], strict=True
+            ):
                 quantity = f"{statistic} of {_TITLES[name]}, design {design}"
                 yield PAPER.compare("Table 4.3", quantity, next(printed), ours, Basis.EQUATION)
     for statistic, suffix, percent in (("mean", "", "0.35"), ("spread", "_std", "0.25")):

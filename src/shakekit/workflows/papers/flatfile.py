@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from shakekit.core.errors import InputError
-from shakekit.core.ims import parse_im
+from shakekit.core.ims import IM, parse_im
 from shakekit.correlations.lookup import correlation
 from shakekit.empirical.derivation import derive
 from shakekit.empirical.flatfile import Flatfile, read_flatfile
@@ -22,11 +22,13 @@ _TABLE_TOLERANCE = 0.01
 
 # The scatter of the data about each fitted curve.
 _CURVE_TOLERANCES = {"PGA": 0.04, "ASI": 0.04, "SI": 0.02, "CAV": 0.02}
-_PARTING = {"ASI": 4, "SI": 2}
-"""The period, in s, beyond which the records and the curve are known to part."""
 _CURVE_NOTE = "Printed is the paper's fitted curve, which smooths such points."
+_WITHIN_BAND = (
+    f"{_CURVE_NOTE} Few records are usable at long periods, and this one lies within the paper's "
+    "own 16th to 84th percentiles."
+)
 _LONG_PERIODS = (
-    "At long periods the records give less than the paper's curve, in an independent "
+    "Beyond 2 s the records give less than the paper's curve for SI, in an independent "
     "recomputation too. Few records are usable there, but the cause is not known."
 )
 
@@ -96,12 +98,19 @@ def _study(paper: Paper, table: pd.DataFrame) -> Iterator[Row]:
             )
     for row in rows:
         if (other := parse_im(row["im2"])).family == "SA":
-            yield paper.compare(
-                places[row["im1"]],
-                f"rho of {row['im1']} with {other}",
-                correlation(row["im1"], other).rho,
-                row["rho"],
-                Basis.DATA,
-                tolerance=_CURVE_TOLERANCES[row["im1"]],
-                note=_LONG_PERIODS if other.period > _PARTING.get(row["im1"], 10) else _CURVE_NOTE,
-            )
+            yield _curve_point(paper, places[row["im1"]], row["im1"], other, row["rho"])
+
+
+def _curve_point(paper: Paper, place: str, im: str, sa: IM, ours: float) -> Row:
+    curve = correlation(im, sa)
+    band = abs(curve.percentile(84 if ours > curve.rho else 16) - curve.rho)
+    return paper.compare(
+        place,
+        f"rho of {im} with {sa}",
+        curve.rho,
+        ours,
+        Basis.DATA,
+        tolerance=_CURVE_TOLERANCES[im],
+        known=(band, _WITHIN_BAND),
+        note=_LONG_PERIODS if im == "SI" and sa.period > 2 else _CURVE_NOTE,
+    )

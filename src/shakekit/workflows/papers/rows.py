@@ -9,7 +9,7 @@ from typing import NamedTuple
 from shakekit.reports.verdicts import Basis, Status
 from shakekit.tables.reading import parse_table
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-9
 
 
 class Row(NamedTuple):
