@@ -85,9 +85,9 @@ def test_assignment_is_the_best_of_all_allowed_suites(seed, cap, keep):
 @given(SEEDS)
 def test_the_price_of_a_swap_is_the_change_in_the_cramer_von_mises_statistic(seed):
     rng = np.random.default_rng(seed)
-    u, weights, members = rng.random((2, 9)), np.array([0.3, 0.7]), np.arange(4)
+    u, weights, members = rng.uniform(0.1, 0.9, (2, 9)), np.array([0.3, 0.7]), np.arange(4)
     quotas = Quotas(np.arange(9), 4, np.zeros(9, dtype=bool))
-    changes = Swaps(Options(np.arange(9), u, weights, quotas, 1), members).changes()
+    changes = Swaps(Options(np.arange(9), u, weights, quotas, 4, 1), members, weights).changes()
 
     def statistic(suite):
         return weights @ stats.cramervonmises(u[:, suite], "uniform", axis=1).statistic

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from shakekit.core.arrays import Floats
 from shakekit.core.ims import IM
@@ -28,8 +28,7 @@ from shakekit.selection.mixture import Distribution
 from shakekit.selection.suite import Suite
 from shakekit.selection.targets import Target
 
-_MOST_PANELS = 32
-_COLUMNS = 4
+_MOST_PANELS = 30
 _FEWEST_PERIODS = 3
 
 
@@ -41,23 +40,23 @@ def label_of(target: Target) -> str:
     return target.label.replace(f" {unit}", f" {unit_text(unit)}", 1)
 
 
-def distributions(targets: Sequence[Target]) -> Figure | None:
-    """The CDF of each IM at each level, with the band from the uncertain correlation."""
+def distributions(targets: Sequence[Target], *, brief: bool) -> Figure | None:
+    """The CDF of each IM (of a few, if `brief`) at each level, with the correlation's band."""
     ims = [im for im in targets[0].distributions if im not in targets[0].fixed]
     if not ims:
         return None
     caption = "Cumulative distribution of each target."
     if any(im in targets[0].bands for im in ims):
         caption += " Shading spans the 16th to 84th percentile of the correlation."
-    figure, panels = _panels(caption, ims)
+    figure, panels = _panels(caption, ims, 8 if brief else _MOST_PANELS)
     for im, axes in panels.items():
         for index, target in enumerate(targets):
             grid, look = _grid(target.distributions[im]), series(index)
             label = plain(label_of(target), 60)
-            axes.plot(np.exp(grid), target.distributions[im].cdf(grid), label=label, **look)
+            axes.plot(grid, target.distributions[im].cdf(grid), label=label, **look)
             if im in target.bands:
                 low, high = (each.cdf(grid) for each in target.bands[im])
-                axes.fill_between(np.exp(grid), low, high, color=look["color"], alpha=0.25, lw=0)
+                axes.fill_between(grid, low, high, color=look["color"], alpha=0.25, lw=0)
     _finish(panels)
     return figure
 
@@ -66,26 +65,27 @@ def fit(suite: Suite) -> Figure:
     """The suite's CDF of each IM within the target's KS band."""
     tests = {row["im"]: row for row in suite.fit.to_dict("records")}
     caption = "The suite against each target. An IM passes if its steps stay within the grey band."
-    figure, panels = _panels(caption, [im for im in suite.values if im.name in tests])
+    figure, panels = _panels(caption, [im for im in suite.values if im.name in tests], _MOST_PANELS)
     for im, axes in panels.items():
         test, target = tests[im.name], suite.target.distributions[im]
         grid = _grid(target)
-        values = np.sort(suite.values[im][~np.isnan(suite.values[im])])
+        values = suite.values[im][~np.isnan(suite.values[im])]
         # A zero, as CAV_STD can be, is drawn at the left edge.
-        values = np.where(values > 0, values, np.exp(grid[0]))
-        edges = np.exp([grid[0], grid[-1]])
-        x = np.unique([*np.exp(grid), *values[:1], *values[-1:]])
-        cdf = target.cdf(np.log(x))
+        values = np.sort(np.log(np.where(values > 0, values, np.exp(grid[0]))))
+        x = np.unique([*grid, *values[:1], *values[-1:]])
+        cdf = target.cdf(x)
         band = (cdf - test["ks_critical"]).clip(0), (cdf + test["ks_critical"]).clip(max=1)
         axes.fill_between(x, *band, color=GREY, alpha=0.25, lw=0, label="KS band")
         axes.plot(x, cdf, color=INK, lw=1.2, label="Target")
         colour = BLUE if test["passed"] else RED
         if values.size:
-            steps = [min(edges[0], values[0]), *values, max(edges[1], values[-1])]
             shares = [*np.linspace(0, 1, values.size + 1), 1]
-            axes.step(steps, shares, where="post", color=colour, lw=1.5, label="Suite")
+            axes.step(
+                [x[0], *values, x[-1]], shares, where="post", color=colour, lw=1.5, label="Suite"
+            )
         remarks = ["fails"] * (not test["passed"]) + ["no weight"] * (not test["weight"])
-        axes.set_title(", ".join([f"KS {test['ks']:.3f}", *remarks]), fontsize=9, color=colour)
+        note = "\n".join([f"KS {test['ks']:.3f}", *remarks])
+        axes.text(0.03, 0.97, note, transform=axes.transAxes, va="top", size=8.5, color=colour)
     _finish(panels)
     return figure
 
@@ -128,41 +128,49 @@ def causes(suite: Suite) -> Figure | None:
     records, found = suite.records, suite.target.causes
     if not {"mag", "rrup"} <= set(records.columns):
         return None
-    caption = "Magnitude and distance of the records."
+    caption = "Magnitude and distance of the records; under 1 km is drawn at 1 km."
     if found:
         caption += " A grey circle's area is the share of the target from such ruptures."
     figure, axes = new_figure(caption)
     if found:
         mag, rrup, share = found.binned()
         look = {"s": 900 * share / share.max(), "color": GREY, "alpha": 0.45, "lw": 0}
-        axes.scatter(rrup.clip(1), mag, **look)  # type: ignore[arg-type]
+        axes.scatter(rrup.clip(1), mag, **look)
         axes.plot([], [], "o", color=GREY, alpha=0.6, ms=10, label="Disaggregation")
     axes.plot(records["rrup"].clip(lower=1), records["mag"], "D", color=BLUE, ms=4, label="Records")
-    lines = [(axes.axhline, limit) for limit in suite.eligible.bounds.get("mag", ())]
-    lines += [(axes.axvline, limit) for limit in suite.eligible.bounds.get("rrup", ())]
-    for index, (draw, limit) in enumerate(line for line in lines if 1 <= line[1] < np.inf):
-        draw(limit, color=RED, ls=":", lw=1.2, label=None if index else "Bounds")
-    axes.set(xscale="log", xlabel="Rupture distance (km; 1 if less)", ylabel="Magnitude")
+    bounds = suite.eligible.bounds
+    lines = [axes.axhline(x) for x in bounds.get("mag", ()) if 1 <= x < np.inf]
+    lines += [axes.axvline(x) for x in bounds.get("rrup", ()) if 1 <= x < np.inf]
+    for index, line in enumerate(lines):
+        line.set(color=RED, linestyle=":", linewidth=1.2, label="" if index else "Bounds")
+    axes.set(xscale="log", xlabel="Rupture distance (km)", ylabel="Magnitude")
     axes.margins(0.12)
     legend(axes, below=True, ncols=3)
     return figure
 
 
-def _panels(caption: str, ims: Sequence[IM]) -> tuple[Figure, dict[IM, Axes]]:
-    if len(ims) > _MOST_PANELS:
-        caption += f" Only {_MOST_PANELS} of the {len(ims)} IMs are drawn."
-        others = [im for im in ims if im.family != "SA"][:_MOST_PANELS]
+def _panels(caption: str, ims: Sequence[IM], most: int) -> tuple[Figure, dict[IM, Axes]]:
+    """Axes of ln IM against probability. Plain axes and set margins keep dozens quick to draw."""
+    if len(ims) > most:
+        caption += f" Only {most} of the {len(ims)} IMs are drawn."
+        others = [im for im in ims if im.family != "SA"][:most]
         spectral = [im for im in ims if im.family == "SA"]
-        places = np.linspace(0, len(spectral) - 1, _MOST_PANELS - len(others)).round()
+        places = np.linspace(0, len(spectral) - 1, most - len(others)).round()
         ims = [*others, *(spectral[int(place)] for place in places)]
-    rows = math.ceil(len(ims) / _COLUMNS)
+    rows = math.ceil(len(ims) / (4 if len(ims) <= 12 else 5))
     columns = math.ceil(len(ims) / rows)
-    height = 3.6 if rows == 1 and columns < 3 else 0.6 + 2.15 * rows
+    height = 4.0 if rows == 1 and columns < 3 else 0.75 + 1.95 * rows
     figure, panels = new_panels(
-        caption, rows, columns, wide=columns > 1, height=height, sharey=True
+        caption, rows, columns, wide=columns > 1, height=height, fitted=False
     )
-    for axes in panels[::columns]:
-        axes.set_ylabel("Cumulative probability")
+    margins = {"left": 0.65 / figure.get_figwidth(), "right": 0.985, "wspace": 0.1}
+    figure.subplots_adjust(bottom=1.1 / height, top=1 - 0.1 / height, hspace=0.42, **margins)
+    for index, axes in enumerate(panels):
+        axes.set_ylim(0, 1)
+        if index % columns:
+            axes.set_yticks([])
+        else:
+            axes.set(yticks=[0, 0.5, 1], ylabel="Probability")
     for axes in panels[len(ims) :]:
         axes.remove()
     return figure, dict(zip(ims, panels, strict=False))
@@ -170,14 +178,22 @@ def _panels(caption: str, ims: Sequence[IM]) -> tuple[Figure, dict[IM, Axes]]:
 
 def _finish(panels: dict[IM, Axes]) -> None:
     for im, axes in panels.items():
-        axes.set(xscale="log", xlabel=im_label(im), ylim=(0, 1))
-        axes.margins(x=0)
-        low, high = axes.get_xlim()
-        if high / low > 4:  # fewer ticks read better in a small panel, and draw much faster
-            steps = (1, 2, 5) if high / low < 25 else (1, 3) if high / low < 300 else (1,)
-            axes.xaxis.set_major_locator(LogLocator(subs=steps))
-            axes.xaxis.set_minor_locator(NullLocator())
-    legend(next(iter(panels.values())), below=True, ncols=3 if len(panels) > 1 else 2)
+        low, high = axes.dataLim.intervalx
+        ticks = _round_values(math.exp(low), math.exp(high))
+        axes.set_xticks(np.log(ticks), [f"{tick:g}" for tick in ticks])
+        axes.set(xlim=(low, high), xlabel=im_label(im))
+    columns = 4 if len(panels) > 1 else 2
+    legend(next(iter(panels.values())), below=True, loc="lower center", ncols=columns)
+
+
+def _round_values(low: float, high: float) -> list[float]:
+    """Up to four round values to mark on a logarithmic axis."""
+    if high / low < 5:
+        found = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(low, high)
+    else:
+        steps = (1, 2, 5) if high / low < 20 else (1, 3) if high / low < 100 else (1,)
+        found = LogLocator(subs=steps, numticks=6).tick_values(low, high)
+    return [float(value) for value in found if low <= value <= high]
 
 
 def _grid(distribution: Distribution) -> Floats:

@@ -2,7 +2,7 @@
 
 import io
 import math
-import unicodedata
+import re
 import warnings
 from functools import cache
 from typing import Any
@@ -26,6 +26,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 NARROW, WIDE = 4.9, 10.0
 """Widths of a figure, in inches: half the page, and all of it."""
 
+_UNFIT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _DASHES = ("-", "--", "-.", ":")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _FONTS = (
@@ -56,10 +57,14 @@ def new_panels(
     height: float | None = None,
     sharex: bool = False,
     sharey: bool = False,
+    fitted: bool = True,
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with a grid of axes, listed row by row. `height` is in inches."""
+    """A figure with a grid of axes, listed row by row. `height` is in inches.
+
+    Unless `fitted`, the caller sets the margins, and many panels draw three times as fast.
+    """
     size = (WIDE if wide else NARROW, height or 1.4 + 2.2 * rows)
-    figure = _Figure(figsize=size, layout="constrained", facecolor="white")
+    figure = _Figure(figsize=size, layout="constrained" if fitted else None, facecolor="white")
     figure.set_label(caption)
     panels = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).flat)
     for axes in panels:
@@ -82,9 +87,9 @@ def legend(axes: Axes, *, below: bool = False, **options: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if not handles:
         return
-    look = {"fontsize": 8.5, "edgecolor": "none", "framealpha": 0.85}
+    look: dict[str, Any] = {"fontsize": 8.5, "edgecolor": "none", "framealpha": 0.85}
     if below:
-        place = {"loc": "outside lower center", "ncols": 2}
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": 2}
         axes.figure.legend(handles, labels, **(look | place | options))
     else:
         axes.legend(handles, labels, **(look | options))
@@ -101,10 +106,7 @@ def plain(text: object, limit: int = 40) -> str:
 
 def displayable(text: str) -> str:
     """`text` with a mark in place of each character that a page or an SVG cannot hold."""
-    if text.isprintable():
-        return text
-    unfit = ("Cc", "Cs", "Cn")
-    return "".join("�" if unicodedata.category(c) in unfit and c not in "\n\t" else c for c in text)
+    return _UNFIT.sub("\ufffd", text)
 
 
 def unit_text(unit: str) -> str:

@@ -72,7 +72,7 @@ def _assign_capped(costs: Floats, quotas: Quotas) -> Ints:
 
     solution = milp(
         costs[draws, records],
-        integrality=1,
+        integrality=np.ones(len(draws), dtype=int),
         constraints=[
             LinearConstraint(totals(draws), 1, 1),
             LinearConstraint(totals(records), 0, 1),

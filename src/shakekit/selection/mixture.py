@@ -62,7 +62,7 @@ class Mixture:
         cells = ((bands - bands.min()) * (np.ptp(steps) + 1) + steps - steps.min()).astype(np.int64)
         if cells.max() > 20 * len(cells):
             cells = np.unique(cells, return_inverse=True)[1]
-        totals = np.bincount(cells, self.weights)
+        totals = np.asarray(np.bincount(cells, self.weights), dtype=float)
         filled = totals > 0
         totals[~filled] = 1
         means = np.bincount(cells, self.weights * self.means) / totals

@@ -146,5 +146,5 @@ def _sample(
     known: list[IM], table: Floats, ims: Sequence[IM], count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     rows = rng.choice(len(table), count, replace=count > len(table))
-    chosen = table[np.ix_(rows, [known.index(im) for im in ims])]
+    chosen = table[rows][:, [known.index(im) for im in ims]]
     return np.log(chosen[..., 0]), chosen[..., 1]

@@ -131,7 +131,7 @@ def screen(candidates: Candidates, target: Target, rules: Rules) -> Eligible:
 
     names = table["record"].to_numpy(dtype=str)
     rows = np.flatnonzero(funnel.left)
-    rows = rows[np.argsort(names[rows], kind="stable")]
+    rows = rows[np.lexsort((names[rows], np.strings.str_len(names[rows])))]  # 99 before 100
     removals = pd.DataFrame(funnel.steps, columns=["rule", "removed", "left"])
     if len(rows) < rules.count:
         raise InputError(_too_few(target, rules, removals))
@@ -222,7 +222,7 @@ def _quotas(table: pd.DataFrame, kept: Bools, target: Target, rules: Rules) -> Q
         raise InputError(
             f"too few candidates for {target.label}: the {len(table):,} that the bounds leave come "
             f"from {counted(len(sizes), 'earthquake')}, so max_per_event = {cap} allows only "
-            f"{room} of the {rules.count} records wanted. Raise it, widen the bounds or lower count."
+            f"{room} of the {rules.count} wanted. Raise it, widen the bounds or lower count."
         )
     return Quotas(events.astype(np.int64), cap, kept)
 

@@ -26,6 +26,8 @@ TARBALI_BRADLEY_2015 = (
 _SHORTLIST = 4000
 """Swaps draw on this many of the best-matching records, and as many best matches of the draws."""
 _STARTS = 3
+_EFFORT = 400_000
+"""Starts times possible swaps. With many options one walk does as well as several with few."""
 _AIM = 0.4
 """The share of the critical value that no KS statistic should exceed."""
 _SCALE_STEP = 0.02
@@ -80,9 +82,12 @@ class _Search:
         records, shifts = distinct.real.astype(np.int64), distinct.imag
         aim = _AIM * ks_critical(self.rules.count, self.rules.significance)
         probabilities = self._probabilities(records, shifts)
-        options = Options(records, probabilities, self.weights, self.eligible.quotas, aim)
+        options = Options(
+            records, probabilities, self.weights, self.eligible.quotas, self.rules.count, aim
+        )
         starts = places[: len(assigned) * self.rules.count].reshape(len(assigned), -1)
-        best = improve(options, sorted(starts, key=options.suite_score)[:_STARTS])
+        walks = np.clip(_EFFORT // (len(records) * self.rules.count), 1, _STARTS)
+        best = improve(options, sorted(starts, key=options.suite_score)[:walks])
         best.sort()
         return self._choice(records[best], shifts[best]), self._choice(*plain)
 

@@ -3,11 +3,14 @@
 The KS statistic looks only at the worst point of each IM, so most swaps leave it unchanged and a
 search on it alone stalls. The Cramér-von Mises statistic sees every point, and is a sum over pairs
 of records, which prices all possible swaps at once. It leads the search, and KS judges the result.
+Neither minds how far out in a tail a record lies, though a structure does, so that is charged too.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from shakekit.core.arrays import Bools, Floats, Ints
 from shakekit.selection.ks import ks_statistic, misfit
@@ -19,7 +22,11 @@ _RESTING = 8
 """Steps for which a record that has left the suite may not return."""
 _TRIED = 400
 """The most promising swaps, of which the KS statistics are computed in a step of the descent."""
-_PENALTY = 20.0
+_RETRIES = 6
+"""Further walks, which lean on the IMs that fit worst, while some IM is above the aim."""
+_TAIL_SCORE, _TAIL_PRICE = 0.15, 0.008
+"""Both make a record at four sigmas in one of ten IMs cost about a quarter of a good fit."""
+_PENALTY = 100.0
 """Of a statistic above the aim, so that no weighted IM is given up for the sake of the others."""
 
 
@@ -32,33 +39,58 @@ class Options:
     """The target's CDF at each option's value, (IM, option)."""
     weights: Floats
     quotas: Quotas
+    count: int
     aim: float
     """The KS statistic that no IM should exceed."""
 
-    def score(self, statistics: Floats) -> Floats:
+    @cached_property
+    def tails(self) -> Floats:
+        """How far each option lies beyond the outermost place that a suite has for it."""
+        deviates = np.abs(ndtri(self.probabilities.clip(1e-9, 1 - 1e-9)))
+        beyond = np.maximum(deviates - ndtri(1 - 0.25 / self.count), 0)
+        return misfit(beyond.T, self.weights)
+
+    def statistics(self, suites: Ints) -> Floats:
+        """KS by IM, of one suite or of each row."""
+        return ks_statistic(self.probabilities[:, suites]).T
+
+    def scores(self, suites: Ints) -> Floats:
+        statistics = self.statistics(suites)
         excess = np.maximum(statistics - self.aim, 0)
-        return misfit(statistics, self.weights) + _PENALTY * misfit(excess, self.weights)
+        fit = misfit(statistics, self.weights) + _PENALTY * misfit(excess, self.weights)
+        return np.asarray(fit + _TAIL_SCORE * self.tails[suites].mean(axis=-1))
 
     def suite_score(self, suite: Ints) -> float:
-        return float(self.score(ks_statistic(self.probabilities[:, suite])))
+        return float(self.scores(suite))
 
 
 def improve(options: Options, starts: list[Ints]) -> Ints:
     """The best suite that swaps reach from any of `starts`. It scores no worse than they do."""
-    suites = [_descend(options, _walk(options, start)) for start in starts]
-    return min(suites, key=options.suite_score)
+    guide = options.weights
+    suites = [_descend(options, _walk(options, start, guide), guide) for start in starts]
+    best = latest = min(suites, key=options.suite_score)
+    for _ in range(_RETRIES):
+        if options.statistics(best).max() <= options.aim:
+            break
+        guide = guide * (options.statistics(latest) / options.aim).clip(0.7, 1.5) ** 3
+        guide /= guide.sum()
+        latest = _descend(options, _walk(options, latest, guide), guide)
+        best = min(best, latest, key=options.suite_score)
+    return best
 
 
 class Swaps:
     """A suite, and the change in its Cramér-von Mises statistic that each swap would make."""
 
-    def __init__(self, options: Options, members: Ints) -> None:
-        self.options = options
+    def __init__(self, options: Options, members: Ints, guide: Floats) -> None:
+        """`guide` weighs the IMs."""
+        self.options, self._guide = options, guide
         self.members = members.copy()
         self._events = options.quotas.events[options.records]
         u = options.probabilities
-        self._squares = np.einsum("i,io->o", options.weights, u * u) / 2
-        self._own = 2 * self._squares - np.einsum("i,io->o", options.weights, u)
+        self._squares = np.einsum("i,io->o", guide, u * u) / 2
+        self._own = 2 * self._squares - np.einsum("i,io->o", guide, u)
+        self._own += 2 * _TAIL_PRICE * options.count * options.tails
         self._pairs = np.array([self._pair_terms(member) for member in members])
 
     def swap(self, place: int, option: int) -> None:
@@ -87,13 +119,13 @@ class Swaps:
     def _pair_terms(self, option: int) -> Floats:
         """The weighted sum of (u² + v²)/2 - max(u, v), between one option and all of them."""
         u = self.options.probabilities
-        larger = np.einsum("i,io->o", self.options.weights, np.maximum(u, u[:, [option]]))
+        larger = np.einsum("i,io->o", self._guide, np.maximum(u, u[:, [option]]))
         return np.asarray(self._squares + self._squares[option] - larger)
 
 
-def _walk(options: Options, start: Ints) -> Ints:
+def _walk(options: Options, start: Ints, guide: Floats) -> Ints:
     """A tabu search. It returns the best suite that it passed."""
-    suite = Swaps(options, start)
+    suite = Swaps(options, start, guide)
     best, least = start, options.suite_score(start)
     left: list[int] = []
     for _ in range(_STEPS):
@@ -109,9 +141,9 @@ def _walk(options: Options, start: Ints) -> Ints:
     return best
 
 
-def _descend(options: Options, start: Ints) -> Ints:
+def _descend(options: Options, start: Ints, guide: Floats) -> Ints:
     """Make the swap that lowers the score most, until none of those tried does."""
-    suite = Swaps(options, start)
+    suite = Swaps(options, start, guide)
     least = options.suite_score(start)
     while True:
         changes = suite.changes()
@@ -121,7 +153,7 @@ def _descend(options: Options, start: Ints) -> Ints:
         places, entering = np.divmod(tried, changes.shape[1])
         trials = np.tile(suite.members, (len(tried), 1))
         trials[np.arange(len(tried)), places] = entering
-        scores = options.score(ks_statistic(options.probabilities[:, trials]).T)
+        scores = options.scores(trials)
         best = scores.argmin()
         if scores[best] >= least * (1 - 1e-9):
             return suite.members

@@ -74,11 +74,10 @@ def target_table(target: Target) -> pd.DataFrame:
 
 
 def cdf_table(target: Target) -> pd.DataFrame:
-    """Each distribution in full, as its quantiles."""
-    probabilities = [0.001, 0.01, *np.round(np.arange(1, 40) / 40, 3), 0.99, 0.999]
-    rows = [
-        (im.name, im.unit, p, np.exp(distribution.quantile(p)))
-        for im, distribution in target.distributions.items()
-        for p in probabilities
-    ]
-    return pd.DataFrame(rows, columns=["im", "unit", "probability", "value"])
+    """Each distribution in full: its CDF at 61 values, from 0.1 to 99.9 %."""
+    rows = []
+    for im, own in target.distributions.items():
+        values = np.unique(np.linspace(own.quantile(0.001), own.quantile(0.999), 61))
+        chances = own.cdf(values) if len(values) > 1 else [1.0]
+        rows += [(im.name, im.unit, np.exp(x), p) for x, p in zip(values, chances, strict=True)]
+    return pd.DataFrame(rows, columns=["im", "unit", "value", "probability"])

@@ -1,15 +1,18 @@
 """Opening the candidates of a job, and writing the chosen records where they have waveforms."""
 
+import os
 import tarfile
 import zipfile
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 from shakekit.core.errors import InputError, collect_warnings
-from shakekit.core.ims import IM, parse_family
-from shakekit.empirical.flatfile import read_flatfile
+from shakekit.core.ims import IM
+from shakekit.empirical.dataset import Dataset
+from shakekit.empirical.flatfile import Flatfile, open_dataset, read_flatfile
 from shakekit.measures.evaluation import measure_record
 from shakekit.measures.request import build_request
 from shakekit.records.inputs import Inputs
@@ -17,7 +20,6 @@ from shakekit.records.manifest import file_columns, read_manifest
 from shakekit.records.reading import stream_records
 from shakekit.records.record import Record
 from shakekit.selection.candidates import Candidates, Remeasure, from_flatfile
-from shakekit.tables.reading import read_table
 from shakekit.workflows.jobs.context import Run
 from shakekit.workflows.jobs.selection_schema import SelectSection
 from shakekit.workflows.measuring import measure
@@ -44,18 +46,13 @@ def open_candidates(
     path = section.candidates
     if path.is_dir() or _is_archive(path):
         inputs = Inputs(path, unit=section.unit, dt=section.dt)
-    elif _is_manifest(path):
-        inputs = Inputs(manifest=path, unit=section.unit, dt=section.dt)
     else:
-        _refuse_unused(section, ("unit", "dt"), "a flatfile")
-        flatfile = read_flatfile(
-            path,
-            columns=section.columns,
-            units=section.units,
-            component=section.component,
-            where=section.where,
-        )
-        return from_flatfile(flatfile, ims), None
+        options = section.model_dump(include={"columns", "units", "component"})
+        data = open_dataset(path, **options)
+        if not _is_manifest(data, path):
+            _refuse_unused(section, ("unit", "dt"), "a flatfile")
+            return from_flatfile(read_flatfile(Flatfile(data), where=section.where), ims), None
+        inputs = Inputs(manifest=path, unit=section.unit, dt=section.dt)
     _refuse_unused(section, ("columns", "units"), "records")
     table = measure(
         inputs.paths or None,
@@ -80,17 +77,15 @@ def _is_archive(path: Path) -> bool:
     return zipfile.is_zipfile(path) or tarfile.is_tarfile(path)
 
 
-def _is_manifest(path: Path) -> bool:
+def _is_manifest(data: Dataset, path: Path) -> bool:
     """Some flatfiles also name files, so a table with measures is a manifest only if they exist."""
-    with collect_warnings(hold=True):
-        table = read_table(path, expect=("h1", "h2", "record", "rsn", "mag", "vs30", "pga"))
-        if not file_columns(table):
-            return False
-        if not any(
-            parse_family(name.partition("(")[0]) for name in read_flatfile(path).columns["name"]
-        ):
-            return True
-        return any(file.exists() for entry in read_manifest(path) for file in entry.files.values())
+    if not file_columns(data.table):
+        return False
+    if not any(source.im for source in data.sources.values()):
+        return True
+    with suppress(InputError):
+        return any(os.path.exists(f) for row in read_manifest(path) for f in row.files.values())  # noqa: PTH110
+    return False
 
 
 def _refuse_unused(section: SelectSection, keys: Sequence[str], kind: str) -> None:

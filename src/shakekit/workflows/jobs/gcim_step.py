@@ -109,6 +109,10 @@ def _from_scenario(run: Run, levels: Sequence[float], plan: TargetPlan) -> list[
 
 def _from_imported(run: Run, imports: Sequence[Disaggregation], plan: TargetPlan) -> list[Target]:
     targets, site = [], run.sites[0]
+    warn(
+        "targets from an imported disaggregation are approximate: one rupture stands for each bin. "
+        "Narrow bins near the site help, and so do rake, dip and ztor in its [[source]]."
+    )
     for one in imports:
         with run.at("site"):
             scenario = Scenario({**site.inputs, **one.inputs}, place=lambda _: "the disaggregation")
@@ -120,7 +124,8 @@ def _from_imported(run: Run, imports: Sequence[Disaggregation], plan: TargetPlan
 def _chosen_imports(run: Run, section: GcimSection, given: IM) -> list[Disaggregation]:
     """A disaggregation holds only for its own IM and level, so nothing is interpolated."""
     held = "; ".join(
-        condition_label(one.im, one.level) + f" ({1 / one.rate:.0f} years)" * (one.rate > 0)
+        condition_label(one.im, one.level)
+        + (f" ({1 / one.rate:.0f} years)" if one.rate > 0 else "")
         for one in run.imported[:12]
     )
     own = [one for one in run.imported if one.im == given]

@@ -72,7 +72,7 @@ def checked_ruptures(
     for model, served in run.models.by_model(ims):
         tally.add(model, served, scenario)
         if estimated := list(model.complete(scenario).estimated):
-            warn(f"{model.name} uses estimates of what the {noun} lacks: {', '.join(estimated)}.")
+            warn(f"{model.name} needs {', '.join(estimated)}: not given, so estimated.")
     tally.warn(noun)
     return predict_ruptures(run.models, ims, scenario, rates)
 
