@@ -52,6 +52,8 @@ class Polygon:
     def cells(self, spacing: float) -> tuple[Floats, Floats, Floats]:
         """Longitude, latitude and share of the area of square cells, clipped to the outline."""
         west, south, east, north = self._shape.bounds
+        x: Floats
+        y: Floats
         x, y = np.meshgrid(
             west + spacing * (np.arange((east - west) // spacing + 1) + 0.5),
             south + spacing * (np.arange((north - south) // spacing + 1) + 0.5),

@@ -1,6 +1,5 @@
 """The shares of magnitudes, distances, epsilons, sources and models in a point of a curve."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +78,7 @@ def _summed(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.groupby(_KEYS, as_index=False, dropna=False).sum()
 
 
-def _tables(sums: pd.DataFrame, models: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tables(sums: pd.DataFrame, models: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     # A total of zero leaves the shares empty: the median alone has no density.
     rate, density = (sums[kind].sum() or np.nan for kind in ("rate", "density"))
 

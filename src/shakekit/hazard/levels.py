@@ -68,7 +68,7 @@ def find_levels(
 
 def probability(rate: ArrayLike, years: float) -> Floats:
     """The chance of at least one event of a Poisson process."""
-    return -np.expm1(-np.asarray(rate, dtype=float) * years)
+    return np.asarray(-np.expm1(-np.asarray(rate, dtype=float) * years))
 
 
 def describe_rate(rate: float, years: float) -> str:

@@ -174,17 +174,19 @@ def _magnitudes(source: Node, width: float) -> tuple[Floats, Floats]:
 def _edge(node: Node, name: str, width: float) -> int:
     """The number of bins below a magnitude."""
     mag = node.number(name, 0, 10)
-    if abs(round(mag / width) * width - mag) > 1e-6:
+    count = int(mag / width + 0.5)
+    if abs(count * width - mag) > 1e-6:
         warn(
             f"{Path(node.file).name}: {name} is rounded to a multiple of the bin width, "
             f"{width:g}, as in OpenQuake. Narrower bins keep it closer."
         )
-    return round(mag / width)
+    return count
 
 
 def _gutenberg_richter(node: Node, width: float) -> tuple[Floats, Floats]:
     a, b = node.number("aValue", -20, 20), node.number("bValue", 0.001, 5)
-    edges = width * np.arange(_edge(node, "minMag", width), _edge(node, "maxMag", width) + 1.0)
+    first, last = _edge(node, "minMag", width), _edge(node, "maxMag", width)
+    edges: Floats = width * np.arange(first, last + 1, dtype=float)
     if edges.size < 2:
         raise node.error(f"maxMag must be at least one bin_width ({width:g}) above minMag.")
     return np.round(edges[1:] - width / 2, 9), -np.diff(10 ** (a - b * edges))

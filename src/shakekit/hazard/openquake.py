@@ -157,4 +157,5 @@ def _mean_rates(export: Export) -> Floats:
         )
     if (total := sum(weights[key] for key in columns)) < 0.999:
         warn(f"{export.file.name} holds realizations with only {total:.0%} of the total weight.")
-    return np.sum([weights[key] * _finite_rates(export, c) for key, c in columns.items()], axis=0)
+    each = (weights[key] * _finite_rates(export, column) for key, column in columns.items())
+    return sum(each, np.zeros(len(export.table)))

@@ -153,7 +153,7 @@ def joint_curves(rows: pd.DataFrame) -> Figure:
     figure, axes = new_figure(f"The joint rate at some levels of {second}, with its band.")
     # Levels that cut the rate by about a factor of ten each are the ones that differ to the eye.
     tops = rows.groupby("level2")["rate"].max()
-    drops = np.log10(np.maximum(tops, 1e-30) / max(tops.max(), 1e-30))
+    drops = (tops.clip(lower=1e-30) / max(tops.max(), 1e-30)).map(np.log10)
     for index, level in enumerate(dict.fromkeys((drops + k).abs().idxmin() for k in range(4))):
         part = rows[rows["level2"] == level].sort_values("level1")
         label = f"{second} > {level:g} {unit_text(unit)}"

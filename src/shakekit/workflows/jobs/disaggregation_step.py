@@ -113,7 +113,8 @@ def _finish(run: Run, points: Sequence[tuple[Site, IM, float, Point]]) -> None:
     tables: dict[str, list[pd.DataFrame]] = {_KEY: [], f"{_KEY}_summary": []}
     for site, im, rate, (level, *frames) in points:
         often = {k: float(np.asarray(v)) for k, v in frequency_columns(rate, run.years).items()}
-        lead = {"site": site.name, "im": im.name, **often, "level": level, "unit": im.unit}
+        lead: dict[str, str | float] = {"site": site.name, "im": im.name, **often}
+        lead |= {"level": level, "unit": im.unit}
         for rows, frame in zip(tables.values(), frames, strict=True):
             rows.append(frame.assign(**lead)[[*lead, *frame.columns]])
     run.tables |= {name: pd.concat(rows, ignore_index=True) for name, rows in tables.items()}

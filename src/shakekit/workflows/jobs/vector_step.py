@@ -50,13 +50,13 @@ def _work(run: Run, levels: Mapping[IM, Floats], pair: Correlation) -> None:
     first, second = levels
     rhos = [rho for percent in (50, 16, 84) if not np.isnan(rho := pair.percentile(percent))]
     work = partial(vector_rates, levels=levels, rhos=rhos)
-    rates = np.moveaxis(site_work.map_sites(run, work, list(levels)), 1, 0).reshape(len(rhos), -1)
+    rates = np.stack(site_work.map_sites(run, work, list(levels)), axis=1).reshape(len(rhos), -1)
     names = np.array([site.name for site in run.sites], dtype=object)
     site, one, other = np.meshgrid(np.arange(names.size), *levels.values(), indexing="ij")
     low, high = rates[1:] if len(rhos) > 1 else (np.nan, np.nan)
     run.tables["vector"] = pd.DataFrame(
         {
-            "site": names[site.ravel()],
+            "site": names[site.ravel().astype(int)],
             "im1": first.name,
             "level1": one.ravel(),
             "unit1": first.unit,
