@@ -47,7 +47,7 @@ def test_a_bare_sa_stands_for_periods():
 
 
 def test_a_mixture_has_the_moments_of_draws_from_its_models():
-    table = sk.predict({"BA08": 0.7, "CY08": 0.3}, "SA(10)", **(SITE | {"vs30": 200, "mag": 5}))
+    table = sk.predict({"CB10": 0.7, "FG15": 0.3}, "CAV", **SITE)
     models, mixture = table.iloc[:2], table.iloc[2]
     rng = np.random.default_rng(0)
     drawn = models.iloc[rng.choice(2, 400_000, p=[0.7, 0.3])]

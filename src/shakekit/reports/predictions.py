@@ -123,11 +123,12 @@ def _attenuation(
     depth = {"rrup": "ztor", "rhyp": "hypo_depth"}.get(distance)
     nearest = max(first[depth].max(), 1) if depth in first and first[depth].notna().any() else 1
     distances = np.geomspace(nearest, max(200, 1.5 * given[distance]), 80).clip(max=20_000)
+    along: dict[str, Any] = {**fixed, distance: distances}
     figures = {}
     for name in _some(list(first["im"].unique())):
         im, marks = parse_im(name), first[first["im"] == name]
         serving = [model for model in models if model.name in set(marks["model"])]
-        curves = predict(_choice(first, serving), name, **(fixed | {distance: distances}))
+        curves = predict(_choice(first, serving), name, **along)
         figure, axes = style.new_figure(f"{name} against distance. {_BAND}")
         curves, marks = (t.assign(x=t[distance]) for t in (curves, marks))
         _draw(axes, curves, marks, list(first["model"].unique()))

@@ -86,7 +86,7 @@ def command(
     from shakekit.tables.writing import check_output
 
     inputs = _inputs(options, extra)
-    models, ims, spectral = names(model), names(im), numbers(periods, "--periods")
+    models, ims, spectral = names(model) or [], names(im), numbers(periods, "--periods")
     check_output(output, [path for path in (scenarios, *(correlations or ())) if path])
     described = {"Models": models, "Measures": ims, "Scenarios": scenarios, "Given": given}
     with reporting(report, described | inputs) as page:
@@ -102,12 +102,13 @@ def command(
                 **inputs,
             )
             emit(result.sample(samples, seed=seed) if samples else result.table, output)
+            page.write(result)
         else:
             if correlations:
                 raise UsageError("--correlations is for --given and --samples.")
-            result = sk.predict(models, ims, scenarios=scenarios, periods=spectral, **inputs)
-            emit(result, output)
-        page.write(result)
+            table = sk.predict(models, ims, scenarios=scenarios, periods=spectral, **inputs)
+            emit(table, output)
+            page.write(table)
 
 
 def _inputs(options: dict[str, list[str] | None], extra: list[str] | None) -> dict[str, Any]:

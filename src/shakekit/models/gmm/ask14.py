@@ -116,7 +116,11 @@ def _along_vs30(
 ) -> Floats:
     """A term times a coefficient that is linear in Vs30 between knots and constant beyond."""
     speeds = list(knots.values())
-    passed: list[Floats | float] = [1.0, *(ramp(vs30, *pair) for pair in pairwise(speeds)), 0.0]
+    passed: list[Floats] = [
+        np.ones(1),
+        *(ramp(vs30, *pair) for pair in pairwise(speeds)),
+        np.zeros(1),
+    ]
     return c.weigh(**{name: (passed[i] - passed[i + 1]) * term for i, name in enumerate(knots)})
 
 
