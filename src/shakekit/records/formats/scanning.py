@@ -47,6 +47,18 @@ def _scaled(digits: int, exponent: int, truncated: bool) -> float:
     return lowest if lowest == product + (error + doubt) else np.nan
 
 
+@inner
+def _digits(text: NDArray[np.uint8], at: int, value: int) -> tuple[int, int]:
+    """Append a run of digits to `value`. Also returns where the run ends."""
+    while at < len(text):
+        digit = np.int64(text[np.uint64(at)]) - _ZERO  # an unsigned index needs no wrapping
+        if digit < 0 or digit > 9:
+            break
+        value = value * 10 + int(digit)
+        at += 1
+    return value, at
+
+
 @kernel
 def scan(
     text: NDArray[np.uint8], point: int, delimiter: int, columns: int, out: Floats, hard: Bools
@@ -88,22 +100,23 @@ def scan(
         if negative or byte == _PLUS:
             at += 1
         first = at
-        digits = exponent = 0
-        fraction = truncated = False
-        while at < end:
-            byte = text[at]
-            if _ZERO <= byte <= _NINE:
+        digits, at = _digits(text, at, 0)
+        whole = at - first
+        fraction = at < end and text[at] == point
+        if fraction:
+            digits, at = _digits(text, at + 1, digits)
+        exponent = whole + fraction - (at - first)
+        truncated = False
+        if at - first > 18:  # that may have overflowed: again, with the leading digits only
+            digits = 0
+            for place in range(first, at):
+                if text[place] == point:
+                    continue
                 if digits < 10**17:
-                    digits = digits * 10 + (int(byte) - _ZERO)
-                    exponent -= fraction
+                    digits = digits * 10 + (int(text[place]) - _ZERO)
                 else:
                     truncated = True
-                    exponent += not fraction
-            elif byte == point and not fraction:
-                fraction = True
-            else:
-                break
-            at += 1
+                    exponent += 1
         if at - first == fraction:
             return count, start
 
