@@ -168,7 +168,7 @@ def _magnitudes(source: Node, width: float) -> tuple[Floats, Floats]:
         mags = np.array(node.child("magnitudes").numbers(0))
     if not 0 < rates.size == mags.size or mags.max() > 10:
         raise node.error("expected one rate for each magnitude, and magnitudes of at most 10.")
-    return np.round(mags, 9), rates
+    return mags.round(9).astype(float), rates
 
 
 def _edge(node: Node, name: str, width: float) -> int:

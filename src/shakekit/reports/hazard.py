@@ -16,7 +16,8 @@ from shakekit.reports.style import im_label
 Tables = Mapping[str, pd.DataFrame]
 
 _MOST_FIGURES = 12
-_MOST_SITES = 200
+_MOST_SITES = 10
+_MOST_LEVELS = 6
 _MOST_SOURCES = 10
 
 
@@ -36,10 +37,10 @@ def sections(result: Tables) -> list[Section]:
     return [*found, _basis(notes)]
 
 
-def _left_out(count: int, what: str, file: str) -> str:
-    if count <= _MOST_FIGURES:
+def _left_out(count: int, most: int, what: str, file: str) -> str:
+    if count <= most:
         return ""
-    return f"The first {_MOST_FIGURES} of {count:,} {what} are drawn; {file}.csv has them all."
+    return f"The first {most} of {count:,} {what} are drawn; {file}.csv has them all."
 
 
 def _answer(result: Tables, notes: Notes) -> Section:
@@ -55,8 +56,10 @@ def _answer(result: Tables, notes: Notes) -> Section:
             row = rows.setdefault((site, im), {"Site": site, "Measure": im_label(im)})
             row[f"{describe_rate(1 / period, notes.years)} ({period:.0f} yr)"] = level
         table = pd.DataFrame(list(rows.values()))
-        one_site = levels["site"].nunique() == 1
-        tables["Levels of the mean curves"] = table.drop(columns="Site") if one_site else table
+        sites, caption = levels["site"].nunique(), "Levels of the mean curves"
+        if sites > _MOST_SITES:
+            caption += f" at the first {_MOST_SITES} sites; levels.csv has all {sites:,}"
+        tables[caption] = table.drop(columns="Site") if sites == 1 else table
     if (spectra := result.get("uhs")) is not None and spectra["period"].nunique() > 1:
         figures["uhs"] = draw.spectra(spectra, notes.years)
     return Section("Hazard levels" if tables else "Result", text, figures=figures, tables=tables)
@@ -72,7 +75,9 @@ def _curves(result: Tables, notes: Notes) -> Section:
         for im in ims[:_MOST_FIGURES]
     }
     text = "The annual rate at which each level is exceeded. "
-    return Section("Hazard curves", text + _left_out(len(ims), "measures", "curves"), figures)
+    return Section(
+        "Hazard curves", text + _left_out(len(ims), _MOST_FIGURES, "measures", "curves"), figures
+    )
 
 
 def _disaggregation(result: Tables, notes: Notes) -> Section:
@@ -81,7 +86,9 @@ def _disaggregation(result: Tables, notes: Notes) -> Section:
     whole = summary[summary["by"] == "all"]
     bins = result["disaggregation"].groupby(keys, sort=False)
     figures = {}
-    for number, (site, im, level, rate) in enumerate(whole[[*keys, "rate"]].to_numpy()[:6], 1):
+    for number, (site, im, level, rate) in enumerate(
+        whole[[*keys, "rate"]].to_numpy()[:_MOST_LEVELS], 1
+    ):
         often = f" ({describe_rate(rate, notes.years)})" if rate > 0 else ""
         rows = bins.get_group((site, im, level))
         subject = f"{im} above {level:.3g} {rows['unit'].iloc[0]}{often} at site {site}"
@@ -99,7 +106,7 @@ def _disaggregation(result: Tables, notes: Notes) -> Section:
             if notes.forecast
             else "These are imported: exceedance only, with epsilon as the other program has it."
         ),
-        f"The first 6 of {len(whole):,} are drawn." if len(whole) > 6 else "",
+        _left_out(len(whole), _MOST_LEVELS, "levels", "disaggregation"),
     ]
     return Section("Disaggregation", text, figures, tables)
 
