@@ -73,7 +73,7 @@ def test_bradleys_curves(shared, bradley, im, longest, tolerance):
 def test_a_known_correlation_is_recovered(simulated, method):
     row = sk.derive(simulated, "CAV", "PGA", models="BA08,CB10", method=method).iloc[-1]
     assert abs(np.arctanh(row["rho"]) - np.arctanh(0.7)) < 2.5 * row["sigma_z_events"]
-    assert row["rho84"] == pytest.approx(np.tanh(np.arctanh(row["rho"]) + row["sigma_z"]))
+    assert row["rho84"] == pytest.approx(np.tanh(np.arctanh(row["rho"]) + 0.99446 * row["sigma_z"]))
 
 
 def test_the_estimators_by_hand(simulated):

@@ -93,8 +93,11 @@ def test_providers_files_open_as_they_are(shared, file, rows, name, column, fact
     path = shared / "flatfiles" / file
     separator = ";" if "semicolon" in file or "2018" in file else ","
     raw = pd.read_csv(path, sep=separator, usecols=[column], na_values=[-999, -99999])[column]
-    table = sk.read_flatfile(path).table
+    flatfile = sk.read_flatfile(path)
+    table = flatfile.table
     assert len(table) == rows
+    assert "unknown" not in flatfile.columns["unit"].tolist()
+    assert np.nanmedian(observe(flatfile, parse_im("SA(0.33)"), any_damping=True).values) < 0.6
     assert {"record", "event", "mag"} <= set(table)
     np.testing.assert_allclose(table[name], raw * factor)
 
@@ -159,6 +162,13 @@ def test_filters(tmp_path):
     path.write_text("Mw,x\n5,1\n6,1\nsix,1\n", encoding="utf-8")
     with pytest.raises(InputError, match="line 4"):
         sk.read_flatfile(path, where="Mw > 5")
+
+
+def test_ids_saved_as_floats_and_a_repeated_column(tmp_path):
+    (path := tmp_path / "f.csv").write_text("RSN,Mw,Mw\n12.0,5,6\n,5,6\n", encoding="utf-8")
+    assert sk.read_flatfile(path, columns={"mag": ""}).table["record"].tolist() == ["12", "row 2"]
+    with pytest.raises(InputError, match="more than one column"):
+        sk.read_flatfile(path, where="mag > 5")
 
 
 def test_values_left_out_are_counted_by_reason():

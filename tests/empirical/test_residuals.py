@@ -85,6 +85,20 @@ def test_only_totals_without_events_or_parts(simulated):
     assert sk.residuals(simulated, "Zagros", "CAV").diagnostics["bias"].notna().all()
 
 
+def test_peers_flatfile_serves_the_models_made_from_it(shared):
+    path = shared / "flatfiles/nga_west2/nga_w2_selected.csv.gz"
+    table = sk.residuals(path, "ASK14,BSSA14,CB14,CY14", "PGA,PGV,SA(1)").diagnostics
+    assert (table["records"] > 200).all()
+    assert (table["bias"].abs() < 0.3).all()
+
+
+def test_spectra_of_another_damping_are_pointed_out(shared):
+    path = shared / "flatfiles/nga_west2/NGA_West2_RotD50_first300_semicolon.csv"
+    with pytest.warns(sk.ShakekitWarning, match=r"damping of 0\.5 %"):
+        table = sk.residuals(path, "CB14", "PGA,SA(0.2)").diagnostics
+    assert table["bias"].tolist() == pytest.approx([0, np.log(1.6)], abs=0.15)
+
+
 def test_a_wrong_unit_is_pointed_out(simulated):
     with pytest.warns(sk.ShakekitWarning, match="Check its unit"):
         sk.residuals(simulated, "BA08", "PGA", units={"PGA": "cm/s2"})

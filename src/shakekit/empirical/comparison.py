@@ -98,7 +98,9 @@ def compare(
     for im in ims:
         if not any(model.predicts(im) for model in models):
             next((m for m in models if im.family in m.families), models[0]).check([im])
-    observations = {im: observe(data, im, strict_periods=strict_periods) for im in ims}
+    observations = {
+        im: observe(data, im, strict_periods=strict_periods, any_damping=True) for im in ims
+    }
     records, event_names = data.labels("record"), data.labels("event")
     anonymous = event_names == ""
     events = None if anonymous.all() else pd.factorize(event_names)[0].astype(np.int64)
@@ -165,6 +167,9 @@ def _warn_of_losses(comparison: Comparison) -> None:
             f"{data.name}: no record can be used for {first.im} with {first.model.name}: "
             f"{word_reasons(first.left_out)}."
         )
+    for misfit in comparison:
+        if not misfit.kept.any():
+            warn(f"no record can be used for {misfit.im} with {misfit.model.name}.")
     losses: dict[str, dict[str, int]] = defaultdict(dict)
     for im, by_model in comparison.misfits.items():
         for reason in dict.fromkeys(r for misfit in by_model.values() for r in misfit.left_out):

@@ -10,7 +10,7 @@ from shakekit.core.components import RECORDED
 from shakekit.core.errors import InputError, counted, nearest, warn
 from shakekit.core.units import unit_factor
 from shakekit.empirical.sources import Catalogue, Part, Source
-from shakekit.empirical.spellings import MISSING_CODES, QUANTITIES, STAND_INS
+from shakekit.empirical.spellings import IDS, MISSING_CODES, QUANTITIES, STAND_INS
 from shakekit.models.inputs import DISTANCES, RAKES, squeeze, standard_choice
 
 Texts = NDArray[np.object_]
@@ -47,6 +47,7 @@ class Dataset:
     def numbers(self, column: str) -> Floats:
         """A column as it stands, with NaN for the codes that mean a missing value."""
         if column not in self._numbers:
+            self.table.find(column)  # which refuses two different columns of one name
             values = self.table.numbers(column)
             self._numbers[column] = np.where(np.isin(values, MISSING_CODES), np.nan, values)
         return self._numbers[column][self.rows]
@@ -65,6 +66,8 @@ class Dataset:
         for part in self.sources[name].parts if name in self.sources else ():
             cells = part.column if part.constant else self.texts(part.column)
             labels = np.where(labels == "", cells, labels)
+        if name in IDS and all(re.fullmatch(r"(\d+\.0)?", label) for label in labels):
+            labels = np.array([label[:-2] for label in labels], dtype=object)  # saved as floats
         if name == "record":
             unnamed = np.flatnonzero(labels == "")
             word = "row " if len(unnamed) < len(self) else ""
@@ -85,7 +88,8 @@ class Dataset:
         if name == "usable_period":
             return self._usable_periods(values)
         if name == "damping":
-            return np.where(values >= 1, values / 100, values)
+            percent = name in self.sources and "%" in self.sources[name].parts[0].column
+            return np.where(percent | (values >= 1), values / 100, values)
         if name == "mag":
             self._check_magnitude_types()
         if name == "vs30" and np.isnan(values).any():

@@ -23,7 +23,11 @@ _COMPONENTS = {
     "geom": "GM", "larger": "Larger", "3c": "3C", "h1": "H1", "ns": "H1", "h2": "H2", "ew": "H2",
     "v": "V", "ver": "V", "vert": "V", "vertical": "V", "ud": "V",
 }  # fmt: skip
-_PLAIN_UNITS = {"deg": ("deg", "degree", "degrees", "°"), "Hz": ("hz",), "": ("-", "1", "%", "mw")}
+_PLAIN_UNITS = {
+    "deg": ("deg", "degree", "degrees", "°"),
+    "Hz": ("hz",),
+    "": ("", "-", "1", "%", "mw"),
+}
 _DECIMAL = r"\d+(?:[._p,]\d+)?"
 
 

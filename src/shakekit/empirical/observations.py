@@ -35,11 +35,20 @@ class Observation:
     """The rows that each reason removed. A row has one reason at most."""
 
 
-def observe(flatfile: "Flatfile | Dataset", im: IM, *, strict_periods: bool = False) -> Observation:
+def observe(
+    flatfile: "Flatfile | Dataset",
+    im: IM,
+    *,
+    strict_periods: bool = False,
+    any_damping: bool = False,
+) -> Observation:
     """The usable values of a measure.
 
     As in the analyses behind Bradley's tables, a record's usable period limits spectral ordinates,
     AvgSA and DSI. With `strict_periods` it limits ASI, SI and PGV as well.
+
+    Spectra of a damping other than 5 % are left out. A study may allow `any_damping`, which keeps
+    them with a warning if the table has no others.
     """
     data = flatfile if isinstance(flatfile, Dataset) else flatfile._dataset
     if im.name in data.sources:
@@ -48,11 +57,20 @@ def observe(flatfile: "Flatfile | Dataset", im: IM, *, strict_periods: bool = Fa
     else:
         source, values = _from_spectrum(data, im)
     _check_component(data, im, source.component)
+    misdamped = other_damping(data, im)
+    if any_damping and misdamped.any():
+        dampings = data.quantity("damping")
+        if np.nanmax(dampings) == np.nanmin(dampings):
+            misdamped = np.zeros(len(data), dtype=bool)
+            warn(
+                f"the spectra of {data.name} are for a damping of {100 * np.nanmax(dampings):g} %, "
+                "not the 5 % of the models and correlations. They are used unconverted."
+            )
     reasons = {
         "beyond the usable period": unusable(data, im, strict_periods=strict_periods),
         "without a value": np.isnan(values),
         "with a negative value": (values < 0) & im.definition.lognormal,
-        "with a damping other than 5 %": other_damping(data, im),
+        "with a damping other than 5 %": misdamped,
     }
     left_out = exclusive(reasons)
     for rows in left_out.values():

@@ -8,6 +8,7 @@ import numpy as np
 from shakekit.core.arrays import Bools, Floats, Ints
 from shakekit.core.errors import InputError, counted
 from shakekit.core.ims import IM
+from shakekit.correlations.pair import deviate, shifted
 from shakekit.empirical.bootstrap import Estimator, Paired, fisher_z, lilliefors, pooled_spread
 from shakekit.empirical.branches import Branch
 from shakekit.empirical.comparison import Comparison, Misfit
@@ -61,8 +62,8 @@ def correlate(
         return {
             "rho": np.tanh(centre),
             "sigma_z": sigma_z,
-            "rho16": np.tanh(centre - sigma_z),
-            "rho84": np.tanh(centre + sigma_z),
+            "rho16": float(shifted(np.tanh(centre), sigma_z, deviate(16))),
+            "rho84": float(shifted(np.tanh(centre), sigma_z, deviate(84))),
             "records": int(rows.sum()),
             "events": event_count or np.nan,
             "rho_between": np.tanh((weights * fisher_z(between[chosen])).sum()),

@@ -7,6 +7,7 @@ import numpy as np
 
 from shakekit.core.arrays import Bools, Floats
 from shakekit.core.errors import counted, warn
+from shakekit.core.formula_operations import is_text
 from shakekit.core.ims import IM
 from shakekit.empirical.dataset import Dataset, Texts
 from shakekit.empirical.observations import exclusive, observe, remaining
@@ -94,8 +95,10 @@ def _is_supplied(data: Dataset, name: str) -> bool:
                 f"{part.column!r} is not used, for its unit is not known. Give --unit {name}=UNIT."
             )
             return False
-    if name in QUANTITIES:
+    if name in QUANTITIES or name == "azimuth":
         return data.has(name)
+    if name == "crjb" and not _is_supplied(data, "aftershock"):  # PEER has six such columns
+        return False
     return data.has(standard_name(name)[0]) or data.table.find(name) is not None
 
 
@@ -105,7 +108,13 @@ def _numbers(data: Dataset, name: str) -> Floats:
     _, im = standard_name(name)
     if im and name not in INPUTS:  # a model file's input, such as i_jma or pga
         return observe(data, im).values
-    return np.asarray(look_up(data, name).values, dtype=float)
+    variable = look_up(data, name)
+    if not is_text(variable.values):
+        return variable.values
+    column = variable.column or data.sources[name].parts[0].column
+    if describe(name).kind == "flag":
+        return data.table.booleans(column)[data.rows]
+    return data.numbers(column)  # which names the first cell that is no number
 
 
 def _choices(data: Dataset, name: str, *, vetted: bool) -> Texts:

@@ -56,7 +56,7 @@ def look_up(data: Dataset, name: str, *, maybe_text: bool = False) -> Variable:
     if column is not None:
         return _as_it_stands(data, column, name, maybe_text=maybe_text)
     if im is not None:
-        seen = observe(data, im)
+        seen = observe(data, im, any_damping=True)
         return Variable(seen.values, "", standard, im, im.unit, seen.component, seen.left_out)
     if standard == "record" or (standard in TEXTS and data.has(standard)):
         return Variable(data.labels(standard), standard=standard)

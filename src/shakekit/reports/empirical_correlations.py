@@ -44,7 +44,7 @@ def derived_sections(result: Derived) -> list[Section]:
         [
             _headline(overall),
             " ".join(derivation_lines(result)),
-            "ρ16 and ρ84 are tanh(atanh ρ ∓ σz). z is called normal where the Lilliefors test "
+            "ρ16 and ρ84 are percentiles. z = atanh ρ is called normal where the Lilliefors test "
             "does not reject that at 10 %.",
         ],
         figures=_figures(result, pooled),
