@@ -61,6 +61,10 @@ def test_a_file_is_layered_over_the_published_models(saved):
 def test_a_named_file_stands_alone(saved):
     with pytest.raises(InputError, match=r"CAV with PGA: it is not in mine.toml"):
         sk.correlation("CAV", "PGA", model=saved(HEAD + PAIR))
+    with pytest.raises(InputError, match=r"CAV with PGA: it is not in matrix.csv"):
+        sk.correlation("CAV", "PGA", model=saved(MATRIX, "matrix.csv"))
+    with pytest.raises(InputError, match="no model has this pair"):
+        layered([saved(MATRIX, "matrix.csv")]).pair("DB", "PGA")
 
 
 def test_a_pair_beats_a_curve_and_crossing_curves_stay_symmetric(saved):

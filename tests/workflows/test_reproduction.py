@@ -72,3 +72,11 @@ def test_another_flatfile_is_refused(cli, shared):
     done = cli("reproduce", "--flatfile", shared / "flatfiles/other/iran_kuehn_2193.csv.gz")
     assert done.status == 1
     assert "not Bradley's table" in done.err
+
+
+def test_a_terminal_gets_the_notes_under_their_rows(cli, table, monkeypatch):
+    monkeypatch.setattr("shakekit.workflows.reproduction.reproduce", lambda flatfile: table)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    lines = [" ".join(line.split()) for line in cli("reproduce").out.splitlines()]
+    at = lines.index("-0.36 -0.35 lookup differs, explained rho of N_R with PGA")
+    assert lines[at + 1].startswith("The text gives -0.36")

@@ -58,7 +58,7 @@ class BakerJayaram:
         return Value(rho, math.nan, self.name, (baker_jayaram.CITATION,))
 
 
-@dataclass
+@dataclass(eq=False)
 class MatrixTable:
     """A square table, read between its periods bilinearly in ln T, as Baker and Bradley do."""
 
