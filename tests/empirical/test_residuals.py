@@ -89,7 +89,7 @@ def test_peers_flatfile_serves_the_models_made_from_it(shared):
     path = shared / "flatfiles/nga_west2/nga_w2_selected.csv.gz"
     table = sk.residuals(path, "ASK14,BSSA14,CB14,CY14", "PGA,PGV,SA(1)").diagnostics
     assert (table["records"] > 200).all()
-    assert (table["bias"].abs() < 0.3).all()
+    assert (table["bias"].abs() < np.log(2)).all()  # a wrong unit would be ten times or more
 
 
 def test_spectra_of_another_damping_are_pointed_out(shared):

@@ -110,7 +110,7 @@ def _numbers(data: Dataset, name: str) -> Floats:
         return observe(data, im).values
     variable = look_up(data, name)
     if not is_text(variable.values):
-        return variable.values
+        return np.asarray(variable.values, dtype=float)
     column = variable.column or data.sources[name].parts[0].column
     if describe(name).kind == "flag":
         return data.table.booleans(column)[data.rows]
