@@ -78,6 +78,12 @@ def test_published_records_raise_no_flag_until_they_are_clipped(shared):
         assert is_clipped(np.clip(samples, -limit, limit))
 
 
+def test_a_small_offset_that_ruins_the_displacement_is_flagged():
+    pulse = np.sin(2 * np.pi * TIMES) * (TIMES < 1)  # leaves a true, permanent displacement
+    assert record_flags(record(pulse)) == []
+    assert record_flags(record(pulse + 2e-4)) == ["H1 velocity drift"]
+
+
 def test_coarse_counts_and_film_are_not_clipped(shared):
     records, _ = read([shared / "records" / name for name in ("renadic", "cwb", "csmip_v1", "usc")])
     assert not any(is_clipped(a) for record in records for a in record.channels.values())

@@ -40,6 +40,11 @@ def test_published_spectrum_through_a_manifest(shared):
     np.testing.assert_allclose(ours, published["value"], rtol=1e-4)
 
 
+def test_an_event_without_a_name_goes_by_its_time(shared):
+    row = sk.measure(shared / "records/knet/AOM005*", "PGA").iloc[0]
+    assert (row["event"], row["station"], row["mag"]) == ("2018-01-24T10:51:00Z", "AOM005", 6.2)
+
+
 def test_columns_do_not_depend_on_the_order_of_records(tmp_path):
     pair, lone = triple(tmp_path, "a"), at2(tmp_path / "b.AT2", "UP", 9)
     one, other = (sk.measure(files, "CAV,PGA") for files in ([*pair, lone], [lone, *pair]))

@@ -148,11 +148,13 @@ def test_another_file_in_the_journals_place_is_left_alone(tmp_path, cli):
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(many, one_core, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    # By default the scheduler calls a killed worker for 30 s before it gives up.
+    impatient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "8s"}
     quiet = {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
     card, output = tmp_path / "scheduler.json", tmp_path / "out.csv"
     with ExitStack() as stack:
         scheduler = ("dask", "scheduler", *local, "--port", 0, "--scheduler-file", card)
-        stack.enter_context(running(*scheduler, **quiet))
+        stack.enter_context(running(*scheduler, **quiet, env=impatient))
         wait_until(lambda: card.exists() and card.read_bytes().rstrip().endswith(b"}"))
         address = json.loads(card.read_bytes())["address"]
         assert re.fullmatch(r"tcp://127\.0\.0\.1:\d+", address)

@@ -44,4 +44,6 @@ def describe(record: Record) -> dict[str, object]:
     for name, value in known.items():
         if isinstance(value, datetime):
             known[name] = value.isoformat().replace("+00:00", "Z")
+    if known.get("event") is None and known.get("event_time"):
+        known["event"] = known["event_time"]  # residuals and fits group records by this column
     return known

@@ -67,9 +67,11 @@ def read_manifest(source: TableSource) -> list[Entry]:
         raise InputError(f"{table.name}: the manifest lists no records.")
     home = Path(source).parent if isinstance(source, str | os.PathLike) else Path()
     first = table.columns[0]
-    names = [""] * len(table) if first in roles.values() else table.texts(first)
+    # Where the first column holds files, the names stand elsewhere or come from the files.
+    naming = table.find("record", "name") if first in roles.values() else first
+    names = table.texts(naming) if naming else [""] * len(table)
     cells = {role: table.texts(column) for role, column in roles.items()}
-    carried = [column for column in table.columns[1:] if column not in roles.values()]
+    carried = [column for column in table.columns if column not in (naming, *roles.values())]
     columns = _extra_columns(table, carried)
     units, steps = _units(table), _steps(table)
     return [

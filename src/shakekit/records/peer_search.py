@@ -7,8 +7,8 @@ from shakekit.core.errors import InputError
 from shakekit.records.recipe import Recipe
 from shakekit.tables.text import decode
 
-_HEADER = re.compile(r"^\W*Result ID\W+Spectral Ordinate\W+Record Sequence Number.*$", re.I | re.M)
-_END = re.compile(r'^\W*(?:--.*|[A-Z].*)$|^[\s,;"]*\n(?![\s,;"]*\d)', re.I | re.M)
+_HEADER = re.compile(r"^(?=.*Record Sequence Number)(?=.*(Result ID|Filename)).*$", re.I | re.M)
+_END = re.compile(r"^[^\dA-Z\n]*[A-Z][^\d\n]*$", re.I | re.M)  # a heading: letters, but no digit
 _RSN = re.compile(r"RSN[ _]?(\d+)", re.IGNORECASE)
 _FILES = ("Horizontal-1 Acc. Filename", "Horizontal-2 Acc. Filename", "Vertical Acc. Filename")
 _TEXTS = {"event": "Earthquake Name", "station": "Station Name", "mechanism": "Mechanism"}

@@ -6,6 +6,7 @@ from shakekit.core.arrays import Floats, Ints
 from shakekit.records.record import Record
 
 _DRIFT = 0.3  # of the peak velocity
+_CREEP_SECONDS = 4  # at the peak velocity: farther than fling near a fault goes
 
 
 def record_flags(record: Record, longest_period: float | None = None) -> list[str]:
@@ -14,7 +15,7 @@ def record_flags(record: Record, longest_period: float | None = None) -> list[st
     for role, samples in record.channels.items():
         if is_dead(samples):
             flags.append(f"{role} dead")
-        elif drifts(samples):
+        elif _drifts(samples, record.step(role)):
             flags.append(f"{role} velocity drift")
     if record.metadata.corrected is False:
         flags.append("uncorrected")
@@ -30,12 +31,13 @@ def recording_flags(record: Record) -> list[str]:
     return list(dict.fromkeys((*record.flags, *clipped)))
 
 
-def drifts(acceleration: Floats) -> bool:
-    """Whether the velocity, integrated from rest, ends far from zero and stays there."""
+def _drifts(acceleration: Floats, dt: float) -> bool:
+    """Whether the velocity, from rest, ends far from zero or carries the ground far away."""
     velocity = np.cumsum(acceleration)
     tail = velocity[-max(len(velocity) // 5, 1) :]
-    offset = abs(tail.mean())
-    return bool(offset > _DRIFT * max(velocity.max(), -velocity.min()) and offset > tail.std())
+    offset, peak = abs(tail.mean()), max(velocity.max(), -velocity.min())
+    stays_off = offset > _DRIFT * peak and offset > tail.std()
+    return bool(stays_off or abs(velocity.sum()) * dt > _CREEP_SECONDS * peak)
 
 
 def is_dead(acceleration: Floats) -> bool:
