@@ -84,7 +84,7 @@ def _with_hanging_wall(inputs: dict[str, Any]) -> Floats:
             f"rx is taken as rjb for {counted(int(gaps.sum()), 'record')} without one, which puts "
             "them on the hanging wall, as in Bradley's analyses."
         )
-    return np.where(gaps, inputs["rjb"], rx)
+    return np.asarray(np.where(gaps, inputs["rjb"], rx), dtype=float)
 
 
 def _is_supplied(data: Dataset, name: str) -> bool:
@@ -110,7 +110,7 @@ def _numbers(data: Dataset, name: str) -> Floats:
         return observe(data, im).values
     variable = look_up(data, name)
     if not is_text(variable.values):
-        return np.asarray(variable.values, dtype=float)
+        return variable.values
     column = variable.column or data.sources[name].parts[0].column
     if describe(name).kind == "flag":
         return data.table.booleans(column)[data.rows]
