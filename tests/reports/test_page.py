@@ -108,7 +108,7 @@ def test_a_wrong_path_is_refused_before_the_work(tmp_path):
 def test_a_command_reports_its_warnings(tmp_path):
     with pytest.warns(sk.ShakekitWarning), reporting(tmp_path / "a.html", {}) as page:
         warn("Vs30 was estimated.")
-        page.write_sections("Title", [Section("Result")], problems=["b.at2 was refused."])
+        page.write_sections("Title", [Section("Result", "Done.")], problems=["b.at2 was refused."])
     text = (tmp_path / "a.html").read_text("utf-8")
     assert text.index("b.at2 was refused.") < text.index("Vs30 was estimated.")
 

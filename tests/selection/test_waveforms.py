@@ -128,5 +128,6 @@ def test_from_a_folder_of_records_to_a_suite_that_matches_cycle_counts(manifest,
     )
     assert suite["scaled N_R [1]"].to_numpy() == pytest.approx(own["N_R GM [1]"].to_numpy())
     assert result["fit"]["passed"].all()
+    assert "suite_1_spectra" in sk.figures(result)
     assert np.isfinite(result["gcim"]["p50_rho16"]).all()
     assert result["gcim_correlations"]["model"].str.contains("derived").all()

@@ -68,7 +68,7 @@ def write_report(
     images = _Images()
     page = environment.get_template("page.html").render(
         title=title,
-        sections=[_section(section, images) for section in sections],
+        sections=[_section(section, images) for section in sections if _has_content(section)],
         inputs={name: text for name, value in (inputs or {}).items() if (text := _input(value))},
         warnings=[_cut(message, 2000) for message in messages[:_MOST_WARNINGS]],
         warning_count=len(messages),
@@ -108,6 +108,10 @@ class _Images:
             "width": round(width * 96),
             "height": round(height * 96),
         }
+
+
+def _has_content(section: Section) -> bool:
+    return bool(any(section.text) or section.figures or section.tables or section.facts)
 
 
 def _section(section: Section, images: _Images) -> dict[str, Any]:

@@ -92,7 +92,7 @@ def fit(suite: Suite) -> Figure:
 
 def conditional_spectra(targets: Sequence[Target]) -> Figure | None:
     """The mean spectrum at each level, with its 16th and 84th percentiles."""
-    if not _spectral(targets[0]):
+    if len(_spectral(targets[0])) < _FEWEST_PERIODS:
         return None
     kind = "Conditional mean spectrum" if targets[0].given else "Mean spectrum of the scenario"
     figure, axes = new_figure(f"{kind}, with the 16th to 84th percentiles shaded.")
@@ -106,19 +106,20 @@ def conditional_spectra(targets: Sequence[Target]) -> Figure | None:
 
 
 def suite_spectra(suite: Suite) -> Figure | None:
-    ims = [im for im in _spectral(suite.target) if im in suite.values]
-    if len(ims) < _FEWEST_PERIODS:
+    spectra = suite.spectra.mul(suite.records["scale"].to_numpy(), axis=0)
+    spectra = spectra.where(spectra > 0).dropna(axis=1, how="all")
+    if spectra.shape[1] < _FEWEST_PERIODS:
         return None
-    figure, axes = new_figure("Spectra of the scaled records, at the periods of the target.")
-    own_periods = [im.period for im in ims]
-    spectra = np.array([suite.values[im] for im in ims])
-    axes.plot(own_periods, spectra, color=GREY, lw=0.6, alpha=0.7)[0].set_label("Scaled records")
-    periods, mean, low, high = _spectrum(suite.target)
-    axes.plot(periods, mean, color=INK, lw=2, label="Target, geometric mean")
-    axes.plot(periods, low, color=INK, lw=1.2, ls="--", label="Target, 16th and 84th percentiles")
-    axes.plot(periods, high, color=INK, lw=1.2, ls="--")
-    own_mean = np.exp(np.ma.masked_invalid(np.log(spectra)).mean(axis=1))
-    axes.plot(own_periods, own_mean, "o", color=BLUE, ms=4.5, label="Suite, geometric mean")
+    figure, axes = new_figure("Spectra of the scaled records, each up to its usable period.")
+    periods, values = spectra.columns.to_numpy(float), spectra.to_numpy(float).T
+    axes.plot(periods, values, color=GREY, lw=0.6, alpha=0.7)[0].set_label("Scaled records")
+    mean = np.exp(np.log(values).mean(axis=1))
+    axes.plot(periods, mean, color=BLUE, lw=2, label="Suite, geometric mean")
+    if _spectral(suite.target):
+        periods, mean, low, high = _spectrum(suite.target)
+        axes.vlines(periods, low, high, color=INK, lw=1.2, zorder=3)
+        label = "Target, with 16th to 84th percentiles"
+        axes.plot(periods, mean, "o", color=INK, ms=4, zorder=4, label=label)
     _finish_spectra(axes)
     return figure
 
@@ -201,9 +202,8 @@ def _grid(distribution: Distribution) -> Floats:
 
 
 def _spectral(target: Target) -> list[IM]:
-    """The target's ordinates of SA, if they are enough to draw."""
     ims = {im for im in (*target.distributions, target.given) if im and im.family == "SA"}
-    return sorted(ims, key=lambda im: im.period) if len(ims) >= _FEWEST_PERIODS else []
+    return sorted(ims, key=lambda im: im.period)
 
 
 def _spectrum(target: Target) -> Floats:

@@ -72,6 +72,7 @@ def new_panels(
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(GREY)
         axes.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=9)
+        axes.tick_params(which="minor", pad=5)  # its labels line up with those of longer ticks
         axes.grid(color="#e6e9ed", linewidth=0.7)
         axes.set_axisbelow(True)
     return figure, panels

@@ -1,15 +1,16 @@
 """The records from which a suite is chosen, and how their intensity measures scale."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
 from shakekit.core.arrays import Floats, Ints
-from shakekit.core.errors import InputError, counted
-from shakekit.core.ims import IM
+from shakekit.core.errors import InputError, collect_warnings, counted
+from shakekit.core.ims import IM, parse_im
 from shakekit.empirical.flatfile import Flatfile
 from shakekit.empirical.observations import Observation, observe
 
@@ -29,6 +30,8 @@ class Candidates:
     """`record`, and those of `event`, `station`, `mag`, `rrup` and `vs30` that are known."""
     observations: Mapping[IM, Observation]
     remeasure: Remeasure | None = None
+    spectra: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Usable SA, in g, by record name and period. It is only for drawing."""
 
     def ln_values(self, ims: Sequence[IM], rows: Ints, ln_scales: Floats) -> Floats:
         """ln IM of some rows after scaling, (row, IM). NaN if missing, and -inf for a zero."""
@@ -78,7 +81,16 @@ def from_flatfile(
             f"({counted(len(repeated), 'repeat')} in all), so a suite could not say which is "
             'meant. Remove the repeats, or name a column of ids: columns = { record = "..." }.'
         )
-    return Candidates(flatfile.name, table, {im: observe(flatfile, im) for im in ims}, remeasure)
+    observations = {im: observe(flatfile, im) for im in ims}
+    return Candidates(flatfile.name, table, observations, remeasure, spectra_of(flatfile))
+
+
+def spectra_of(flatfile: Flatfile) -> pd.DataFrame:
+    ims = [parse_im(name) for name in flatfile.table.columns if name.startswith("SA(")]
+    with collect_warnings(hold=True), suppress(InputError):  # a figure must not stop a selection
+        columns = {im.period: observe(flatfile, im).values for im in ims}
+        return pd.DataFrame(columns, index=flatfile.table["record"]).sort_index(axis=1)
+    return pd.DataFrame()
 
 
 def check_scalable(ims: Sequence[IM], name: str, *, waveforms: bool) -> None:

@@ -28,6 +28,8 @@ class Suite:
     fit: pd.DataFrame
     """A row for each tested IM."""
     eligible: Eligible
+    spectra: pd.DataFrame
+    """Unscaled SA of the records, in g, by period."""
 
     @property
     def failing(self) -> list[str]:
@@ -55,7 +57,9 @@ def select_suite(candidates: Candidates, target: Target, rules: Rules) -> Suite:
     # The logarithm and back must not put a factor a hair outside its bounds.
     inside = scales.clip(*rules.scale)
     records.insert(1, "scale", np.where(np.isclose(scales, inside, rtol=1e-9), inside, scales))
-    suite = Suite(target, records, {im: np.exp(v) for im, v in values.items()}, fit, eligible)
+    scaled = {im: np.exp(ln_values) for im, ln_values in values.items()}
+    spectra = candidates.spectra.reindex(records["record"])
+    suite = Suite(target, records, scaled, fit, eligible, spectra)
     _warn_of_doubts(suite, rules)
     return suite
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
+
 from shakekit.core.errors import InputError, collect_warnings
 from shakekit.core.ims import IM
 from shakekit.empirical.dataset import Dataset
@@ -19,7 +21,7 @@ from shakekit.records.inputs import Inputs
 from shakekit.records.manifest import file_columns, read_manifest
 from shakekit.records.reading import stream_records
 from shakekit.records.record import Record
-from shakekit.selection.candidates import Candidates, Remeasure, from_flatfile
+from shakekit.selection.candidates import Candidates, Remeasure, from_flatfile, spectra_of
 from shakekit.workflows.jobs.context import Run
 from shakekit.workflows.jobs.selection_schema import SelectSection
 from shakekit.workflows.measuring import measure
@@ -30,6 +32,7 @@ class Waveforms:
     """Where the candidates' samples are. They are read again when needed, not held."""
 
     inputs: Inputs
+    component: str | None
 
     def load(self, names: Collection[str]) -> dict[str, Record]:
         with collect_warnings(hold=True):  # the user heard them when the records were measured
@@ -37,6 +40,12 @@ class Waveforms:
         if missing := sorted(set(names) - set(records)):
             raise InputError(f"the record {missing[0]!r} can no longer be read. Run the job again.")
         return records
+
+    def spectra(self, records: Collection[Record]) -> pd.DataFrame:
+        """Whole spectra, for the report. The candidates were measured only on the target's IMs."""
+        with collect_warnings(hold=True):
+            table = measure(records, "SA", components=self.component, jobs=1, errors="warn")
+            return spectra_of(read_flatfile(table, component=self.component))
 
 
 def open_candidates(
@@ -66,8 +75,8 @@ def open_candidates(
         errors="warn",
     )
     flatfile = read_flatfile(table, component=section.component, where=section.where)
-    waveforms = Waveforms(inputs)
-    remeasure = _remeasurer(waveforms, set(flatfile.table["record"]), section.component)
+    waveforms = Waveforms(inputs, section.component)
+    remeasure = _remeasurer(waveforms, set(flatfile.table["record"]))
     return replace(from_flatfile(flatfile, ims, remeasure), name=path.name), waveforms
 
 
@@ -94,7 +103,7 @@ def _refuse_unused(section: SelectSection, keys: Sequence[str], kind: str) -> No
             raise InputError(f"the key {key} does not apply where the candidates are {kind}.")
 
 
-def _remeasurer(waveforms: Waveforms, names: set[str], component: str | None) -> Remeasure:
+def _remeasurer(waveforms: Waveforms, names: set[str]) -> Remeasure:
     """Only measures with a threshold call this, so only they bring the samples into memory."""
     records = cache(lambda: waveforms.load(names))
 
@@ -102,7 +111,7 @@ def _remeasurer(waveforms: Waveforms, names: set[str], component: str | None) ->
         record = records()[name]
         channels = {key: getattr(record, key) for key in ("h1", "h2", "vertical")}
         scaled = {key: a * scale for key, a in channels.items() if a is not None}
-        request = build_request(ims, components=component)
+        request = build_request(ims, components=waveforms.component)
         values = measure_record(replace(record, unit="g", **scaled), request).values
         found = {value.im: value.value for value in values if not value.reason}
         return [found.get(im, float("nan")) for im in ims]

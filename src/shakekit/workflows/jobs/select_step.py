@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +24,10 @@ from shakekit.workflows.jobs.context import Run
 from shakekit.workflows.jobs.scenario_step import publish, stacked, study_of
 from shakekit.workflows.jobs.selection_schema import SelectSection
 
+_KEYS_FOR_OPTIONS = (
+    " In a job, such options are keys of [select]: columns, units, component, where, unit and dt."
+)
+
 
 def prepare(run: Run) -> Callable[[], None]:
     section = run.job.select
@@ -33,7 +38,10 @@ def prepare(run: Run) -> Callable[[], None]:
         share_weights(ims, section.weights)
     with run.at("select", "candidates"):
         needed = list(dict.fromkeys([given, *ims] if given else ims))
-        candidates, waveforms = open_candidates(run, section, needed)
+        try:
+            candidates, waveforms = open_candidates(run, section, needed)
+        except InputError as error:
+            raise InputError(str(error) + _KEYS_FOR_OPTIONS * (" --" in str(error))) from error
     with run.at("select"):
         check_names(candidates, _rules(section, {}))
     if imported is None:
@@ -138,7 +146,7 @@ def _compare_components(run: Run, candidates: Candidates) -> None:
         )
 
 
-def _publish(run: Run, suites: Sequence[Suite], waveforms: Waveforms | None) -> None:
+def _publish(run: Run, suites: list[Suite], waveforms: Waveforms | None) -> None:
     tables: dict[str, list[pd.DataFrame]] = {
         "suite": [suite_table(suite) for suite in suites],
         "fit": [suite.fit for suite in suites],
@@ -147,6 +155,8 @@ def _publish(run: Run, suites: Sequence[Suite], waveforms: Waveforms | None) -> 
     }
     if waveforms:
         records = waveforms.load({name for suite in suites for name in suite.records["record"]})
+        spectra = waveforms.spectra(list(records.values()))
+        suites[:] = [replace(s, spectra=spectra.reindex(s.records["record"])) for s in suites]
         for number, table in enumerate(tables["suite"], 1):
             table["folder"] = folder = f"scaled/suite_{number}"
             chosen = [records[name] for name in table["record"]]
