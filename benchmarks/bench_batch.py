@@ -89,6 +89,8 @@ def growth(small, large, work, count):
 
 
 def start_up(work):
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+
     def seconds(*words, env=None):
         run = partial(subprocess.run, [*COMMAND, *words], env=env, check=True, capture_output=True)
         run()
@@ -105,7 +107,7 @@ def start_up(work):
         (folder / "__pycache__").touch()
     env = os.environ | {
         "PYTHONPATH": str(package.parent),
-        "PYTHONPYCACHEPREFIX": str(work / "bytecode"),  # as pip compiles it at installation
+        "PYTHONPYCACHEPREFIX": str(work / "bytecode"),
         "XDG_CACHE_HOME": str(work / "cache"),
     }
     env.pop("NUMBA_CACHE_DIR", None)

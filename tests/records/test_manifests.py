@@ -100,6 +100,12 @@ def test_a_bad_row_is_named_and_the_rest_are_measured(home, cli, row, cause):
     assert cause in outcome.err
 
 
+def test_a_manifest_given_as_a_record_gets_advice(home, cli):
+    outcome = cli("measure", save(home / "m.csv", ROWS))
+    assert outcome.status == 1
+    assert "give it with --manifest" in outcome.err
+
+
 def test_a_table_without_files_is_refused(home):
     with pytest.raises(InputError, match="no column 'h1'"):
         read(manifest=save(home / "m.csv", [["name", "mag"], ["a", "7"]]))

@@ -1,13 +1,13 @@
 """Names of records: taken from their own files, and made longer only where two would clash."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
 
 from shakekit.records.file_names import Mark, stem
 from shakekit.records.recipe import Pick, Recipe
+from shakekit.tables.names import numbered
 
 _GENERIC = re.compile(r"(chan(nel)?|ch|comp(onent)?|acc(el)?|[BCDEFHS][GHLN])?[ ._0-]*", re.I)
 
@@ -56,17 +56,6 @@ def make_unique(recipes: Sequence[Recipe]) -> None:
                     recipe.name = recipe.name if recipe.declared else name
     for recipe, name in zip(recipes, numbered([r.name for r in recipes]), strict=True):
         recipe.name = name
-
-
-def numbered(names: Sequence[str]) -> list[str]:
-    """The names with each repeat numbered: 'a', 'a #2'."""
-    taken, seen, unique = set(names), Counter[str](), []
-    for name in names:
-        seen[name] += 1
-        while seen[name] > 1 and f"{name} #{seen[name]}" in taken:
-            seen[name] += 1
-        unique.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    return unique
 
 
 def _with_folder(recipes: Sequence[Recipe]) -> list[str]:

@@ -1,6 +1,7 @@
 """The first pass over the files: their headers, and a fingerprint of their content."""
 
 import hashlib
+import re
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,8 @@ from shakekit.records.formats.registry import NotARecord, ReadOptions, parse_fil
 from shakekit.records.peer_search import is_search_report
 from shakekit.records.recipe import Pick
 from shakekit.records.sources import Source
+
+_MANIFEST = re.compile(rb'[,;\t]"?h1"?[,;\t]"?h2\b', re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +54,10 @@ def _scan(source: Source, options: ReadOptions) -> Scan:
         with collect_warnings(hold=True):  # they come again when the samples are read
             headers = scan_file(data, source.name, replace(options, siblings=siblings))
     except NotARecord as error:
-        return Scan(source, problem=str(error), harmless=error.recognised or not source.named)
+        problem = str(error)
+        if _MANIFEST.search(data, 0, 1000):
+            problem = f"{source.name}: looks like a manifest. To use it, give it with --manifest."
+        return Scan(source, problem=problem, harmless=error.recognised or not source.named)
     except InputError as error:
         return Scan(source, problem=str(error))
     except Exception as error:  # one file must not cost the rest of a long run

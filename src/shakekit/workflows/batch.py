@@ -12,7 +12,6 @@ from shakekit.core.errors import InputError, UsageError
 from shakekit.records.archives import close_archives
 from shakekit.records.assembly import Loader
 from shakekit.records.inputs import Inputs
-from shakekit.records.naming import numbered
 from shakekit.records.planning import find_files, plan_records
 from shakekit.records.processing import Processing
 from shakekit.records.reading import conclude
@@ -20,6 +19,7 @@ from shakekit.records.recipe import Recipe
 from shakekit.records.record import Record
 from shakekit.records.survey import fault
 from shakekit.records.tally import Tally
+from shakekit.tables.names import numbered
 from shakekit.workflows.parallel import Crew, Progress, head_start, job_count, ordered_map
 
 Result = TypeVar("Result")
