@@ -1,5 +1,6 @@
 """Jobs as users write them, checked from the files that they give."""
 
+import pickle
 import re
 
 import numpy as np
@@ -162,7 +163,10 @@ def test_a_table_of_sites_gives_each_its_own_targets(job, tmp_path):
     source = "[[source]]\nkind = 'point'\nlon = -122.1\nlat = 38\ndepths = [8]\n"
     source += "magnitudes = { kind = 'table', mags = [6, 7], rates = [0.01, 0.001] }\n"
     rest = source + MODEL_KEYS + gcim(ims=["CAV"])
-    both = sk.run(job("sites = 'sites.csv'\n" + rest))["gcim"]
+    result = sk.run(job("sites = 'sites.csv'\n" + rest))
+    both = result["gcim"]
+    # Targets return from worker processes.
+    assert pickle.loads(pickle.dumps(result._details["selection"].targets))[3].site == "Rock"
     rock = sk.run(job("[site]\nlon = -122\nlat = 38\nvs30 = 900\n" + rest))["gcim"]
     assert list(both["site"]) == ["Soft", "Soft", "Rock", "Rock"]
     assert list(both["p50"][2:]) == pytest.approx(list(rock["p50"]))

@@ -150,6 +150,12 @@ def test_quantiles_invert_the_cdf_and_the_quick_table_follows_it(components, pro
     assert tabulate(mixture).cdf(value) == pytest.approx(probability, abs=5e-3)
 
 
+def test_the_quick_table_spans_a_gap_between_two_modes():
+    table = tabulate(Mixture(np.ones(2), np.array([0.0, 3.0]), np.full(2, 0.05)))
+    assert table.cdf(1.5) == pytest.approx(0.5)
+    assert table.quantile(0.25) == pytest.approx(0, abs=0.005)
+
+
 def test_automatic_bounds_follow_tarbali_and_bradley():
     shares = np.array([0.02, 0.10, 0.76, 0.10, 0.02])
     mag, rrup = np.array([5.0, 6.0, 6.5, 7.4, 7.5]), np.array([8.0, 10, 20, 40, 100])

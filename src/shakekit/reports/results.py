@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from importlib import import_module
-from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -92,8 +91,6 @@ def note_of(result: object, name: str) -> Any:
 def _modules(result: object) -> Iterator[ModuleType]:
     known = False
     for subject in _SUBJECTS:
-        if not find_spec(f"shakekit.reports.{subject}"):
-            continue
         module = import_module(f"shakekit.reports.{subject}")
         if module.recognises(result):
             known = True

@@ -127,6 +127,6 @@ def tabulate(distribution: Distribution) -> Tabulated:
 
 
 def _extended(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
-    first, last = (np.diff(known_y) / np.diff(known_x))[[0, -1]]
+    first, last = np.diff(known_y)[[0, -1]] / np.diff(known_x)[[0, -1]]
     beyond = first * np.minimum(x - known_x[0], 0) + last * np.maximum(x - known_x[-1], 0)
     return np.asarray(np.interp(x, known_x, known_y) + beyond)
