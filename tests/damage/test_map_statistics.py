@@ -2,17 +2,20 @@
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal, truncnorm
+from scipy.stats import multivariate_normal, norm, truncnorm
 
+from shakekit.correlations.copula import both
 from shakekit.damage.kriging import Deviations, Field, spatial_correlation
-from shakekit.damage.normal import both_below, maximum, mean_above
+from shakekit.damage.normal import maximum, mean_above
 
 
 @pytest.mark.parametrize("rho", [0, 0.3, 0.7, 0.95])
 def test_the_bivariate_normal(rho):
     h, k = np.random.default_rng(1).uniform(-4, 4, (2, 10))
     expected = multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(np.column_stack([h, k]))
-    np.testing.assert_allclose(both_below(h, k, np.full(10, rho)), expected, atol=2e-5)
+    np.testing.assert_allclose(
+        both(norm.cdf(h), norm.cdf(k), np.full(10, rho)), expected, atol=2e-5
+    )
 
 
 def test_the_mean_above_a_bound():

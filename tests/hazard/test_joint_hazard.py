@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import shakekit as sk
-from shakekit.hazard.bivariate import both
+from shakekit.correlations.copula import both
 from tests.hazard.jobs import run_job
 from tests.hazard.test_curves import RUPTURES, epsilons, run_table
 

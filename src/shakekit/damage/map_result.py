@@ -37,7 +37,8 @@ class DamageMap:
         ]
         if self.inspection is not None:
             first = self.inspection.iloc[0]
-            chance = f"a chance of {100 * first['p_onset']:.0f} % of having passed its threshold"
+            percent = "over 99" if first["p_onset"] > 0.99 else f"{100 * first['p_onset']:.0f}"
+            chance = f"a chance of {percent} % of having passed its threshold"
             sentences.append(
                 f"Inspect {first['name']} first, with {chance}."
                 if first["p_onset"] >= 0.01

@@ -8,9 +8,10 @@ import pandas as pd
 
 from shakekit.core.arrays import Floats, Ints
 from shakekit.core.errors import counted, warn
+from shakekit.correlations.copula import both
 from shakekit.damage.kriging import Field, spatial_correlation
 from shakekit.damage.levels import LEVELS
-from shakekit.damage.normal import both_below, deviate
+from shakekit.damage.normal import chance_positive
 from shakekit.damage.places import Places
 from shakekit.damage.prior import Prior, ShakingModels
 from shakekit.damage.stations import Stations
@@ -102,12 +103,12 @@ class DamageModel:
         sigma = np.sqrt(slope**2 * cav_variance + own[1])
         margin_sigma = np.sqrt(prior.slope**2 * cav_variance + rest_variance)
         rho = slope * prior.slope * cav_variance / np.maximum(sigma * margin_sigma, _NEGLIGIBLE)
-        spectrum = deviate(prior.margin + prior.slope * shift + rest, margin_sigma)
+        spectrum = chance_positive(prior.margin + prior.slope * shift + rest, margin_sigma)
 
         def chance(level: float) -> Floats:
-            above = deviate(ln_cav_dp - math.log(max(level, CAV_LIMIT)), sigma)
-            both = both_below(above, spectrum, rho)
-            return np.where(both < _NEGLIGIBLE, 0, both)
+            above = chance_positive(ln_cav_dp - math.log(max(level, CAV_LIMIT)), sigma)
+            together = both(above, spectrum, rho)
+            return np.where(together < _NEGLIGIBLE, 0, together)
 
         return {
             "rrup": np.broadcast_to(prior.scenario.rrup, len(places)),

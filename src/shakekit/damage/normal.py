@@ -7,28 +7,15 @@ from scipy.special import log_ndtr, ndtr
 
 from shakekit.core.arrays import Floats
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-_CERTAIN = 12.0  # deviations
-
 
 def _ln_density(z: Floats) -> Floats:
     return -(z**2 + math.log(2 * math.pi)) / 2
 
 
-def deviate(excess: Floats, sigma: Floats) -> Floats:
-    """`excess` in standard deviations, bounded so that a sigma of zero gives a certainty."""
-    return np.clip(excess / np.maximum(sigma, 1e-12), -_CERTAIN, _CERTAIN)
-
-
-def both_below(h: Floats, k: Floats, rho: Floats) -> Floats:
-    """P(X < h and Y < k) for standard normals, by Sheppard's integral over the correlation."""
-    top = np.arcsin(rho)
-    sine = np.sin(np.multiply.outer((_NODES + 1) / 2, top))
-    density = np.exp(-(h**2 + k**2 - 2 * h * k * sine) / (2 * (1 - sine**2)))
-    first, second = ndtr(h), ndtr(k)
-    chance = first * second + np.einsum("n,np->p", _WEIGHTS, density) * top / (4 * np.pi)
-    bounded: Floats = np.clip(chance, 0, np.minimum(first, second))
-    return bounded
+def chance_positive(mean: Floats, sigma: Floats) -> Floats:
+    """The chance of a value above zero. A sigma of zero gives a certainty."""
+    chance: Floats = ndtr(mean / np.maximum(sigma, 1e-12))
+    return chance
 
 
 def mean_above(mean: Floats, sigma: Floats, bound: Floats) -> Floats:

@@ -8,40 +8,20 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from shakekit.core.arrays import Floats
 from shakekit.core.jit import kernel
+from shakekit.correlations.copula import both, upper_deviate
 
 _REACH, _STEP = 10.0, 0.04  # of the table, in sigmas
 _STEEPEST_TABLE = 0.95
 
 
-def _deviate(chance: Floats) -> Floats:
-    """The standard normal value that is exceeded with this chance."""
-    return np.asarray(np.clip(-ndtri(chance), -30, 30))
-
-
-def both(first: Floats, second: Floats, rho: float) -> Floats:
-    """The chance of two events together, from the chance of each. The arrays broadcast."""
-    if abs(rho) == 1:
-        return np.minimum(first, second) if rho > 0 else np.maximum(first + second - 1, 0)
-    h, k = _deviate(first), _deviate(second)
-    # The derivative with respect to rho is the density, which is smooth in asin(rho).
-    count = 12 if 0 <= rho < 0.8 else 32 if abs(rho) < 0.98 else 128
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    end, squares, product = math.asin(rho), (h**2 + k**2) / 2, h * k
-    joint = first * second
-    for angle, weight in zip(end * (nodes + 1) / 2, end * weights / (4 * math.pi), strict=True):
-        joint += weight * np.exp((product * math.sin(angle) - squares) / math.cos(angle) ** 2)
-    least = np.minimum(first, second)
-    return np.clip(joint, np.maximum(least - (1 - np.maximum(first, second)), 0), least)
-
-
 def second_given_first(first: Floats, second: Floats, rho: float) -> Floats:
     """The chance of the second event when the first measure is exactly at its level."""
     spread = max(math.sqrt(1 - rho**2), 1e-9)
-    chance = ndtr((rho * _deviate(first) - _deviate(second)) / spread)
+    chance = ndtr((rho * upper_deviate(first) - upper_deviate(second)) / spread)
     return np.where((second == 0) | (second == 1), second, chance)
 
 
@@ -56,7 +36,7 @@ def joint_rates(
         rows = (rate[:, None] * both(column[:, None], second, rho) for column in first.T)
         return np.array([row.sum(axis=0) for row in rows])
     last = 2 * _REACH / _STEP - 1e-9
-    places = [np.clip((_deviate(p) + _REACH) / _STEP, 0, last) for p in (first, second)]
+    places = [np.clip((upper_deviate(p) + _REACH) / _STEP, 0, last) for p in (first, second)]
     return _sum_from_table(rate, first, second, places[0], places[1], _table(rho))
 
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from shakekit.core.arrays import Floats
 from shakekit.core.errors import InputError
 from shakekit.core.ims import IM
-from shakekit.hazard.bivariate import both, second_given_first
+from shakekit.correlations.copula import both
+from shakekit.hazard.bivariate import second_given_first
 from shakekit.hazard.forecast import Block, Forecast
 from shakekit.hazard.levels import find_levels, to_normal_scale
 from shakekit.hazard.sites import Site

@@ -124,7 +124,7 @@ def _sheet(sheet: Sheet, carrier: Sheets) -> Section:
     files = {"File": list(sheet.checksums), "SHA-256": list(sheet.checksums.values())}
     tables = {
         "The checks, as ratios to their limits": _checks_table(screening.checks),
-        f"Onset of damage, by level of resistant design ({non_exceedance(carrier.pne)})": pd.DataFrame(
+        f"Onset of damage, by resistant design ({non_exceedance(carrier.pne)})": pd.DataFrame(
             {
                 f"{level.name.capitalize()}: {onset:.2f} g·s": [row[level.column]]
                 for level, onset in zip(LEVELS, carrier.onsets, strict=True)

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 
 _SIMPLE_UNIT = r"(?:[ckm]?m|g|gal|s|sec|secs|seconds?|hz|in|ft|mi|miles?|yrs?|years?|deg|degrees?)"
 _UNIT = re.compile(
@@ -22,7 +24,7 @@ def name_key(name: str) -> str:
 
 def is_unit(text: str) -> bool:
     """Whether the text is a unit, with or without brackets."""
-    return bool(_UNIT.fullmatch(_plain(text).strip("()[] ")))
+    return len(text) <= 32 and bool(_UNIT.fullmatch(_plain(text).strip("()[] ")))
 
 
 def unit_key(unit: str) -> str:
@@ -41,3 +43,14 @@ def split_unit(name: str) -> tuple[str, str | None]:
     """('Rrup', 'km') for 'Rrup (km)'. The unit is None where the name ends in none."""
     match = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", name[:500]).strip())
     return (match[1], match[2].strip()) if match and is_unit(match[2]) else (name, None)
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """The names with each repeat numbered: 'a', 'a #2'."""
+    taken, seen, unique = set(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        while seen[name] > 1 and f"{name} #{seen[name]}" in taken:
+            seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return unique

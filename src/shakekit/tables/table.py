@@ -1,7 +1,6 @@
 """A table that was read, with checked access to its columns."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,7 @@ from shakekit.core.arrays import Floats
 from shakekit.core.errors import InputError, nearest
 from shakekit.tables.guard import unguard
 from shakekit.tables.layout import JOINT
-from shakekit.tables.names import name_key, split_unit, unit_key
+from shakekit.tables.names import name_key, numbered, split_unit, unit_key
 from shakekit.tables.numerals import NotANumber, decimal_marks, parse_numbers
 
 # Numbers whose spelling matters, such as 007, +39 or an identifier too long for a float.
@@ -57,7 +56,7 @@ class Table:
     ) -> None:
         self.name = name
         self._typed_names = [unguard(title) for title in names] if guarded else list(names)
-        self.columns = _numbered(self._typed_names)
+        self.columns = numbered(self._typed_names)
         self._columns = dict(zip(self.columns, columns, strict=True))
         self._lines, self._row_word, self._guarded = lines, row_word, guarded
 
@@ -215,13 +214,3 @@ class Table:
         cell = self.texts(column)[row][:60]
         subject = repr(cell) if cell else "there"
         return InputError(f"{self.place(row)}, column {column!r}: {subject} {reason}.")
-
-
-def _numbered(names: Sequence[str]) -> list[str]:
-    taken, seen, unique = set(names), Counter[str](), []
-    for name in names:
-        seen[name] += 1
-        while seen[name] > 1 and f"{name} #{seen[name]}" in taken:
-            seen[name] += 1
-        unique.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    return unique
