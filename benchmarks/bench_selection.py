@@ -27,12 +27,15 @@ DS595 = { BSA09 = 1 }
 """
 
 
+def sources() -> str:
+    """The site, fault and area of the starter job."""
+    return sk.starter_job("gcim").partition("[models]")[0]
+
+
 def write_job(folder: Path, given: str, ims: list[str], select: str, levels: str) -> Path:
-    """The site and sources of the starter job, with these targets and rules."""
-    sources = sk.starter_job("gcim").partition("[models]")[0]
     gcim = f'[gcim]\ngiven = "{given}"\nprobabilities = {levels}\nims = {ims}\n'
     job = folder / "job.toml"
-    job.write_text(f"{sources}{MODELS}{gcim}[select]\nscale = [0.25, 4]\n{select}", "utf-8")
+    job.write_text(f"{sources()}{MODELS}{gcim}[select]\nscale = [0.25, 4]\n{select}", "utf-8")
     return job
 
 
@@ -81,26 +84,20 @@ def speed(folder: Path, candidates: int) -> None:
     table[measures] = (table[measures] * rng.lognormal(0, 0.1, table[measures].shape)).round(7)
     table.assign(RSN=np.arange(candidates)).to_csv(folder / "large.csv", index=False)
     ims = [*OTHERS, *(f"SA({period})" for period in PERIODS)]
-    select = "candidates = 'large.csv'\ncount = 40\n"
-    job = write_job(folder, "SA(1)", ims, select, "[0.1]")
-    job.write_text(job.read_text("utf-8").replace("scale = [0.25, 4]\n", ""), "utf-8")
-    script = f"import shakekit; shakekit.run({str(job)!r})"
-    commands = {
-        "in a new process": [sys.executable, "-W", "ignore", "-c", script],
-        "with tables and report": [
-            sys.executable,
-            "-m",
-            "shakekit",
-            "run",
-            job,
-            "-o",
-            folder / "out",
-        ],
+    select = "[select]\ncandidates = 'large.csv'\ncount = 40\n"
+    gcim = f"[gcim]\ngiven = 'SA(1)'\nlevels = [0.2]\nims = {ims}\n"
+    alone, whole = folder / "alone.toml", folder / "whole.toml"
+    alone.write_text(f"[scenario]\nmag = 7\nrrup = 18\nvs30 = 400\n{MODELS}{gcim}{select}", "utf-8")
+    whole.write_text(sources() + MODELS + gcim + select, "utf-8")
+    runs = {
+        "from start-up, for one rupture": (f"run({str(alone)!r})", "5 s, 1000 MB"),
+        "with hazard, files and report": (f"run({str(whole)!r}, {str(folder / 'out')!r})", ""),
     }
-    for name, command in commands.items():
+    for name, (call, target) in runs.items():
+        command = sys.executable, "-W", "ignore", "-c", f"import shakekit; shakekit.{call}"
         seconds, megabytes = min(run_process(*command) for _ in range(2))
         what = f"40 of {candidates:,} on {len(ims)} IMs, {name}"
-        show(what, f"{seconds:.1f} s, {megabytes:.0f} MB", "5 s, 1000 MB" * ("new" in name))
+        show(what, f"{seconds:.1f} s, {megabytes:.0f} MB", target)
 
 
 def main() -> None:

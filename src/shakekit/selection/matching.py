@@ -35,7 +35,7 @@ def match_costs(
 
     def product(factors: Floats, terms: Floats) -> Floats:
         # einsum uses no BLAS, whose rounding, and so the suite, would vary with the thread count.
-        return np.asarray(np.einsum("di,ri->dr", factors, terms))
+        return np.asarray(np.einsum("di,ir->dr", factors, np.ascontiguousarray(terms.T)))
 
     costs = product(precisions, values**2) - 2 * product(precisions * draws, values)
     costs += (precisions * draws**2).sum(axis=1)[:, None]

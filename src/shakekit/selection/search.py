@@ -23,10 +23,10 @@ TARBALI_BRADLEY_2015 = (
     "Structural Dynamics 44."
 )
 
-_SHORTLIST = 4000
+_SHORTLIST = 3000
 """Swaps draw on this many of the best-matching records, and as many best matches of the draws."""
 _STARTS = 3
-_EFFORT = 400_000
+_EFFORT = 250_000
 """Starts times possible swaps. With many options one walk does as well as several with few."""
 _AIM = 0.4
 """The share of the critical value that no KS statistic should exceed."""

@@ -91,16 +91,20 @@ class Swaps:
         self._squares = np.einsum("i,io->o", guide, u * u) / 2
         self._own = 2 * self._squares - np.einsum("i,io->o", guide, u)
         self._own += 2 * _TAIL_PRICE * options.count * options.tails
+        self._larger, self._costs = np.empty_like(u), np.empty((len(members), u.shape[1]))
         self._pairs = np.array([self._pair_terms(member) for member in members])
+        self._totals = self._pairs.sum(axis=0) + self._own / 2
 
     def swap(self, place: int, option: int) -> None:
         self.members[place] = option
-        self._pairs[place] = self._pair_terms(option)
+        terms = self._pair_terms(option)
+        self._totals += terms - self._pairs[place]
+        self._pairs[place] = terms
 
     def changes(self) -> Floats:
-        """By (place, option); infinite where the swap is not allowed."""
+        """By (place, option); infinite where the swap is not allowed. The next call reuses it."""
         places = np.arange(len(self.members))
-        costs = (self._pairs.sum(axis=0) + self._own / 2) - self._pairs
+        costs = np.subtract(self._totals, self._pairs, out=self._costs)
         costs -= costs[places, self.members][:, None]
 
         records, quotas = self.options.records, self.options.quotas
@@ -119,7 +123,8 @@ class Swaps:
     def _pair_terms(self, option: int) -> Floats:
         """The weighted sum of (u² + v²)/2 - max(u, v), between one option and all of them."""
         u = self.options.probabilities
-        larger = np.einsum("i,io->o", self._guide, np.maximum(u, u[:, [option]]))
+        np.maximum(u, u[:, [option]], out=self._larger)
+        larger = np.einsum("i,io->o", self._guide, self._larger)
         return np.asarray(self._squares + self._squares[option] - larger)
 
 
@@ -166,6 +171,8 @@ def least_of(values: Floats, count: int) -> Bools:
     if values.shape[-1] <= count:
         return np.ones(values.shape, dtype=bool)
     limit = np.partition(values, count - 1, axis=-1)[..., count - 1 : count]
+    if np.count_nonzero(within := values <= limit) == limit.size * count:
+        return np.asarray(within)
     below, tied = values < limit, values == limit
     room = count - below.sum(axis=-1, keepdims=True)
     return np.asarray(below | (tied & (tied.cumsum(axis=-1) <= room)))
