@@ -51,6 +51,7 @@ nav:
       - verification/papers.md
       - verification/measures.md
       - verification/formats.md
+      - verification/batches.md
       - verification/models.md
       - verification/correlations.md
       - verification/empirical.md

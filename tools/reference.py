@@ -5,6 +5,7 @@ import inspect
 import json
 import re
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -110,10 +111,13 @@ def bibliography():
     """Every citation in the source, where each stands beside what it describes."""
     yield "# Bibliography"
     yield "A report lists the part of these that its result rests on."
+    package = Path(sk.__file__).parent
     found = {
         node.value
-        for path in Path(sk.__file__).parent.rglob("*.py")
+        for path in package.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and _CITATION.fullmatch(str(node.value))
     }
+    for path in package.glob("correlations/published/*.toml"):
+        found.add(tomllib.loads(path.read_text(encoding="utf-8"))["citation"])
     yield "\n".join(f"- {text(citation)}" for citation in sorted(found))

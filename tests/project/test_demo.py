@@ -15,7 +15,7 @@ def test_the_demo_goes_from_records_to_a_suite(cli, tmp_path):
     assert len(measured) == 50
     assert measured.loc["RSN953", "PGA RotD50 [g]"] == pytest.approx(0.46, rel=0.1)
     suite = pd.read_csv(tmp_path / "results/suite.csv")
-    scaled = sk.measure(manifest=tmp_path / "results/scaled/records.csv", ims="SA(1)")
+    scaled = sk.measure(manifest=tmp_path / "results/scaled/suite_1/at2/records.csv", ims="SA(1)")
     assert len(suite) == 11
     assert list(scaled["SA(1) RotD50 [g]"]) == pytest.approx(list(suite["level"]), rel=1e-5)
     assert pd.read_csv(tmp_path / "results/fit.csv")["passed"].all()
