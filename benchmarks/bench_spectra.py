@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +74,7 @@ def long_record():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", sk.ShakekitWarning)
     if sys.argv[1:]:
         measure_noise(int(sys.argv[1]))
     else:

@@ -41,6 +41,7 @@ SHAPES = {
     "line": lambda a: a[0] * np.array([[1], [0.3]]),
     "one channel": lambda a: a * np.array([[0], [1]]),
     "circle": lambda a: np.sin(np.arange(a.shape[1]) * a[0, 0] + np.array([[0], [np.pi / 2]])),
+    "silent tail": lambda a: a * (np.arange(a.shape[1]) < 5),
     "step": np.ones_like,
 }
 

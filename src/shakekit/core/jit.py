@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+
+from shakekit.core.arrays import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -37,6 +40,13 @@ def kernel(function: F) -> F:
 def inner(function: F) -> F:
     """Compile a function that only kernels call. It allocates nothing, so counts no references."""
     return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def read_only(samples: Floats) -> Floats:
+    """One array type for every call, so that a kernel is compiled once."""
+    view = np.ascontiguousarray(samples, dtype=np.float64).view()
+    view.flags.writeable = False
+    return view
 
 
 @cache

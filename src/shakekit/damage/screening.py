@@ -14,7 +14,7 @@ from shakekit.damage.doubts import find_cautions, find_doubts, site_cautions
 from shakekit.damage.levels import LEVELS
 from shakekit.measures.cumulative import cav
 from shakekit.measures.intensity import jma_class, jma_intensity, jma_reported, mmi_from_jma
-from shakekit.measures.obe import CAV_LIMIT, cav_dp
+from shakekit.measures.obe import CAV_LIMIT
 from shakekit.records.quality import is_dead
 from shakekit.records.record import Record
 
@@ -76,7 +76,9 @@ def screen_record(given: Record, criteria: Criteria) -> Screening:
     if peak > _IMPLAUSIBLE_PEAK:
         cautions.append(f"a peak of {peak:.3g} g suggests a wrong unit")
 
-    damage_parameter = cav_dp(record, psv_check=criteria.psv_check)
+    # CAV_DP is the same test against the floors alone, so the spectra at hand decide it.
+    floor_ratio = max(check.floor_ratio for check in spectral)
+    damage_parameter = largest_cav if floor_ratio > 1 and largest_cav > CAV_LIMIT else 0.0
     intensity = jma_intensity(record)
     unreached = UNDETERMINED if doubts else "not reached"
     row: dict[str, object] = {
@@ -99,7 +101,7 @@ def screen_record(given: Record, criteria: Criteria) -> Screening:
         "notes": "; ".join([*cautions, *notes, *record.notes]),
         **_by_component(checks),
         "psv_check": criteria.psv_check,
-        "floor_ratio": max(check.floor_ratio for check in spectral),
+        "floor_ratio": floor_ratio,
         "peak_g": peak,
         "cav_gm_gs": _geometric_mean_cav(record),
     }

@@ -6,7 +6,9 @@ Acceleration is in g and time in s. Integrals are trapezoid sums.
 import numpy as np
 
 from shakekit.core.arrays import Floats
+from shakekit.core.jit import read_only
 from shakekit.core.units import G
+from shakekit.measures.kernels.windows import sum_windows
 
 CAV_STD_THRESHOLD = 0.025
 """g"""
@@ -42,23 +44,13 @@ def cav_std_history(acceleration: Floats, dt: float, offset: float = 0.0) -> tup
 
     With an `offset`, the first window is that long.
     """
-    last = len(acceleration) - 1
-    inside = np.arange(offset % 1 or 1.0, last * dt - 1e-6 * dt)
-    times = np.concatenate([[0], inside, [last * dt]])
-    position = np.round(times / dt, 6)  # so that an edge meant to fall on a sample does
-    before = np.minimum(position.astype(np.int64), last - 1)
-    share = position - before
-    size = np.abs(acceleration)
-    at_edge = np.abs(acceleration[before] * (1 - share) + acceleration[before + 1] * share)
-    peak = np.maximum(at_edge[:-1], at_edge[1:])
-    first = np.ceil(position).astype(np.int64)
-    sampled = np.maximum.reduceat(size, first[:-1])
-    peak = np.where(first[:-1] < first[1:], np.maximum(peak, sampled), peak)
-    rise = size[before + 1] - size[before]
-    area = integral(size, dt)[before] + (size[before] + rise * share / 2) * share * dt
-    counted = np.diff(area, append=area[-1])[:-1] * (peak >= CAV_STD_THRESHOLD * _ROUNDING)
-    # The cap removes only rounding, from summing in another order than CAV does.
-    return times, np.minimum(np.concatenate([[0], np.cumsum(counted)]), _total(size, dt))
+    end = (len(acceleration) - 1) * dt
+    times = np.concatenate([[0], np.arange(offset % 1 or 1.0, end - 1e-6 * dt), [end]])
+    edges = np.round(times / dt, 6)  # so that an edge meant to fall on a sample does
+    history = np.zeros(len(times))
+    sum_windows(read_only(acceleration), edges, CAV_STD_THRESHOLD * _ROUNDING, history)
+    # Shaving the last digits keeps the sum below CAV, which adds the same terms in another order.
+    return times, history * (dt * _ROUNDING)
 
 
 def cav_std(acceleration: Floats, dt: float, offset: float = 0.0) -> float:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from shakekit.core.arrays import Floats
-from shakekit.core.jit import kernel
-from shakekit.measures.kernels.rotation import read_only
+from shakekit.core.jit import kernel, read_only
 
 
 @kernel

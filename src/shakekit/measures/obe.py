@@ -1,6 +1,7 @@
 """The fixed limits of the operating basis earthquake (OBE) checks, and CAV_DP, which uses them."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -28,9 +29,12 @@ _PER_DECADE = 400
 
 def band_frequencies(band: tuple[float, float], corners: Iterable[float] = ()) -> Floats:
     """The frequencies, in Hz, at which a band is checked: both ends, and any corners within."""
-    low, high = band
-    grid = np.geomspace(low, high, int(np.ceil(_PER_DECADE * np.log10(high / low))) + 1)
-    return np.union1d(grid, [corner for corner in corners if low < corner < high])
+    return np.union1d(_grid(*band), [corner for corner in corners if band[0] < corner < band[1]])
+
+
+@cache
+def _grid(low: float, high: float) -> Floats:
+    return np.geomspace(low, high, int(np.ceil(_PER_DECADE * np.log10(high / low))) + 1)
 
 
 def pseudo_velocity(psa: Floats, frequencies: Floats) -> Floats:

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from shakekit.core.arrays import Floats
 from shakekit.core.errors import InputError
+from shakekit.core.jit import read_only
 from shakekit.measures.kernels import response
 from shakekit.measures.kernels.coefficients import coefficients
-from shakekit.measures.kernels.rotation import ANGLES, DIRECTIONS, WIDTH, empty_peaks, read_only
-from shakekit.measures.kernels.simd import LANES
+from shakekit.measures.kernels.rotation import ANGLES, DIRECTIONS, WIDTH, empty_peaks
+from shakekit.measures.kernels.simd import LANES, aligned_zeros
 
 SINC_FACTOR = 32
 MAX_SINC_SAMPLES = 500_000
@@ -79,7 +80,7 @@ class Oscillator:
             DIRECTIONS,
             peaks.reshape(len(groups), peaks.size // len(groups)),
             results,
-            np.zeros(blocks * response.NOTE),
+            aligned_zeros(blocks * response.NOTE),
             np.zeros((4, max(blocks, response.BUFFER + response.BLOCK))),
         )
         place = np.argsort(order)

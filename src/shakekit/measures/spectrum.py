@@ -1,6 +1,7 @@
 """`sk.spectrum`: the response spectrum of one record, as a table."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -82,6 +83,12 @@ def spectrum(
     values = np.full((len(wanted), len(at)), np.nan)
     for component in present:
         values[wanted.index(component)] = ordinates(family.name, at, spectra[component])
-    table = pd.DataFrame(values.T, pd.Index(at, name="period"), list(wanted), copy=False)
+    table = pd.DataFrame(values.T, pd.Index(at, name="period"), _header(wanted).view(), copy=False)
     table.attrs.update(im=family.name, unit=family.unit, damping=damping, record=record.name)
     return table
+
+
+@cache
+def _header(components: tuple[str, ...]) -> "pd.Index[str]":
+    """Kept, because pandas takes a tenth of a spectrum's time to make an index of strings."""
+    return pd.Index(components)

@@ -66,7 +66,7 @@ def _scan(
     yr, yi = load(notes, STATE_Y), load(notes, STATE_Y + LANES)
     ax, ay = spread(x, start), spread(y, start)
     u, v = fma(direct, ax, xr), fma(direct, ay, yr)
-    note = 0
+    note, tiny = 0, splat(1e-80)
     for first in range(start, stop, BLOCK):
         top_x, top_y, top = absolute(u), absolute(v), fma(u, u, v * v)
         if paired:
@@ -87,6 +87,8 @@ def _scan(
                 top_x = maximum(absolute(u), top_x)
         store(notes, note + TOP_X, top_x)
         note += NOTE
+        # In a silent stretch the state would decay into subnormal numbers, which are slow.
+        xr, xi, yr, yi = xr + tiny - tiny, xi + tiny - tiny, yr + tiny - tiny, yi + tiny - tiny
         store(notes, note + STATE_X, xr)
         store(notes, note + STATE_X + LANES, xi)
         store(notes, note + STATE_Y, yr)

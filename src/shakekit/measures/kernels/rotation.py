@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from shakekit.core.arrays import Floats
-from shakekit.core.jit import inner, kernel
+from shakekit.core.jit import inner, kernel, read_only
 from shakekit.measures.kernels.simd import (
     LANES,
     above,
     absolute,
+    aligned_zeros,
     count_lanes,
     first_lane,
     fma,
@@ -34,11 +35,11 @@ RUN = 16
 _FINITE = 1e300
 _DEGREES = np.arange(WIDTH)
 # The cosine as a sine, so that 90 degrees gives exactly zero.
-DIRECTIONS = np.sin(np.radians(np.concatenate([90 - _DEGREES, _DEGREES])))
+DIRECTIONS = np.sin(np.radians(np.r_[90 - _DEGREES, _DEGREES]), out=aligned_zeros(2 * WIDTH))
 
 
 def empty_peaks(rows: int) -> Floats:
-    peaks = np.zeros((rows, WIDTH))
+    peaks = aligned_zeros(rows * WIDTH).reshape(rows, WIDTH)
     peaks[:, ANGLES:] = np.inf
     return peaks
 
@@ -143,10 +144,3 @@ def rotated_peaks(x: Floats, y: Floats) -> Floats:
     peaks = empty_peaks(1).ravel()
     _raise_by_series(read_only(x), read_only(y), DIRECTIONS, peaks)
     return peaks[:ANGLES]
-
-
-def read_only(samples: Floats) -> Floats:
-    """One array type for every call, so that a kernel is compiled once."""
-    view = np.ascontiguousarray(samples, dtype=np.float64).view()
-    view.flags.writeable = False
-    return view

@@ -113,6 +113,13 @@ _compiled_as(lambda b, x, y: b.fsub(x, y), _V, _V, _V)(operator.sub)
 _compiled_as(lambda b, x, y: b.fmul(x, y), _V, _V, _V)(operator.mul)
 
 
+def aligned_zeros(count: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    room = np.zeros(count + LANES)
+    start = -room.ctypes.data // 8 % LANES
+    return room[start : start + count]
+
+
 @_compiled_as(lambda b, data, i: b.load(_address(b, data, i), align=8), _V, _ROW, types.intp)
 def load(row: Floats, start: int) -> Floats:
     return row[start : start + LANES].copy()
