@@ -56,7 +56,7 @@ def commands():
         rows = []
         for option in command.params:
             flags = [*option.opts, *option.secondary_opts]
-            shown = ", ".join(flags) if flags[0].startswith("-") else option.human_readable_name
+            shown = ", ".join(flags) if flags[0].startswith("-") else option.name.upper()
             default = "" if option.default in (None, False) else f"`{option.default}`"
             rows.append([f"`{shown}`", text(option.help or ""), default])
         yield table(["argument", "meaning", "default"], rows)

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -18,12 +17,11 @@ from shakekit.core.errors import ShakekitError, ShakekitWarning, UsageError
 from shakekit.core.version import __version__
 
 # Each name is a module of `commands` with a function called `command`.
-_COMMANDS = {
-    "Records": ("measure", "info", "convert", "damage", "thresholds"),
-    "Models": ("predict", "correlation", "residuals", "derive", "fit"),
-    "Jobs": ("init", "run"),
-    "Lists and examples": ("ims", "models", "formats", "demo", "reproduce"),
-}
+_COMMANDS = (
+    *("measure", "info", "convert", "damage", "thresholds"),
+    *("predict", "correlation", "residuals", "derive", "fit"),
+    *("init", "run", "ims", "models", "formats", "demo", "reproduce"),
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -52,10 +50,8 @@ def build_app(only: str | None = None) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    names = [name for group in _COMMANDS.values() for name in group]
-    for name in [only] if only in names else names:
-        if find_spec(f"shakekit.cli.commands.{name}"):
-            app.command(name)(import_module(f"shakekit.cli.commands.{name}").command)
+    for name in [only] if only in _COMMANDS else _COMMANDS:
+        app.command(name)(import_module(f"shakekit.cli.commands.{name}").command)
     return app
 
 
