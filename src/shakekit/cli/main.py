@@ -51,7 +51,9 @@ def build_app(only: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in [only] if only in _COMMANDS else _COMMANDS:
-        app.command(name)(import_module(f"shakekit.cli.commands.{name}").command)
+        command = import_module(f"shakekit.cli.commands.{name}").command
+        # Given in full, the summary is wrapped in the list of commands and not cut short.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 
