@@ -39,14 +39,14 @@ def test_bradleys_cav_table(cli, bradley):
 
 
 def test_bradleys_2011_table(bradley):
-    rows = pooled(sk.derive(bradley, "ASI,SI,PGA", models=NGA, method="total"))
+    rows = pooled(sk.derive(bradley, "ASI,SI,PGA", model=NGA, method="total"))
     np.testing.assert_allclose(rows["rho"], [0.641, 0.928, 0.599], atol=0.01)
     np.testing.assert_allclose(rows["sigma_z"], [0.051, 0.058, 0.066], atol=0.01)
 
 
 def test_the_limits_that_the_papers_state(bradley):
     result = sk.derive(
-        bradley, "CAV", "SI,PGV", models=f"CB10,{NGA}", strict_periods=True, samples=100
+        bradley, "CAV", "SI,PGV", model=f"CB10,{NGA}", strict_periods=True, samples=100
     )
     assert pooled(result)["records"].tolist() == [1482, 1184]
     np.testing.assert_allclose(pooled(result)["rho"], [0.655, 0.653], atol=0.005)
@@ -60,7 +60,7 @@ def test_bradleys_curves(shared, bradley, im, longest, tolerance):
     table = pd.read_csv(shared / "flatfiles/nga_west1/recomputed_correlations_with_sa.csv")
     theirs = table[table["im"] == im]
     models, method = (f"{NGA},CB10", "partitioned") if im == "CAV" else (NGA, "total")
-    rows = pooled(sk.derive(bradley, im, "SA", models=models, method=method, samples=100))
+    rows = pooled(sk.derive(bradley, im, "SA", model=models, method=method, samples=100))
     assert rows["records"].tolist() == theirs["n_records"].tolist()
     # Their AS08 lacks the model's constant displacement, which tells from 7.5 s.
     allowed = np.where(theirs["period_s"] < 7.5, 0.004, 0.01)
@@ -71,7 +71,7 @@ def test_bradleys_curves(shared, bradley, im, longest, tolerance):
 
 @pytest.mark.parametrize("method", ["partitioned", "total"])
 def test_a_known_correlation_is_recovered(simulated, method):
-    row = sk.derive(simulated, "CAV", "PGA", models="BA08,CB10", method=method).iloc[-1]
+    row = sk.derive(simulated, "CAV", "PGA", model="BA08,CB10", method=method).iloc[-1]
     assert abs(np.arctanh(row["rho"]) - np.arctanh(0.7)) < 2.5 * row["sigma_z_events"]
     assert row["rho84"] == pytest.approx(np.tanh(np.arctanh(row["rho"]) + 0.99446 * row["sigma_z"]))
 
@@ -87,7 +87,7 @@ def test_the_estimators_by_hand(simulated):
         + np.sqrt((1 - wx**2) * (1 - wy**2)) * between,
     }
     for method, rho in expected.items():
-        result = sk.derive(simulated, "CAV", "PGA", models="CB10,BA08", method=method, samples=100)
+        result = sk.derive(simulated, "CAV", "PGA", model="CB10,BA08", method=method, samples=100)
         assert result["rho"].tolist() == pytest.approx([rho, rho])
 
 
@@ -119,7 +119,7 @@ def test_pooling_and_lilliefors():
 
 def test_seeds_weights_and_order(simulated):
     def run(models, with_ims="PGA", **options):
-        return sk.derive(simulated, "CAV", with_ims, models=models, samples=100, **options)
+        return sk.derive(simulated, "CAV", with_ims, model=models, samples=100, **options)
 
     first = run("CB10,BA08=3,CY08=1", seed=5)
     z = np.arctanh(first["rho"])
@@ -142,7 +142,7 @@ def test_every_model_has_a_branch_with_its_own_label(firsts, seconds):
 
 
 def test_a_bin_is_its_rows_alone_and_is_saved(simulated, tmp_path):
-    options = {"models": "CB10,BA08", "samples": 100}
+    options = {"model": "CB10,BA08", "samples": 100}
     result = sk.derive(simulated, "CAV", "PGA", bins={"rrup": [0, 60, 200, 300]}, **options)
     near = sk.derive(simulated, "CAV", "PGA", where="rrup < 60", **options).iloc[-1]
     assert result["bin"].unique().tolist() == ["all", "rrup 0-60", "rrup 60-200"]
@@ -193,8 +193,8 @@ def test_a_saved_curve_is_accepted(cli, bradley, tmp_path, curve):
         ({"where": "event < 2"}, InputError, "too few events"),
         ({"where": "record < 3", "method": "total"}, InputError, "too few records"),
         ({"columns": {"event": ""}, "method": "partitioned"}, InputError, "no column for event"),
-        ({"models": "CB10,Sadigh97", "method": "partitioned"}, UsageError, "no tau and phi"),
-        ({"models": "Zagros,BA08"}, UsageError, "has no sigma"),
+        ({"model": "CB10,Sadigh97", "method": "partitioned"}, UsageError, "no tau and phi"),
+        ({"model": "Zagros,BA08"}, UsageError, "has no sigma"),
         ({"method": "totl"}, UsageError, "Did you mean 'total'"),
         ({"samples": 10**9}, UsageError, "bootstrap samples"),
         ({"bins": {"rrup": [30, 0]}}, UsageError, "rising edges"),
@@ -203,4 +203,4 @@ def test_a_saved_curve_is_accepted(cli, bradley, tmp_path, curve):
 )
 def test_refusals(simulated, options, error, message):
     with pytest.raises(error, match=message):
-        sk.derive(simulated, "CAV", "PGA", **{"models": "CB10,BA08", "samples": 100} | options)
+        sk.derive(simulated, "CAV", "PGA", **{"model": "CB10,BA08", "samples": 100} | options)

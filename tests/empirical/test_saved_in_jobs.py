@@ -33,7 +33,7 @@ def test_a_job_runs_on_fitted_models_and_a_derived_correlation(simulated, tmp_pa
     paths = {im: tmp_path / f"{im}.toml" for im in ("PGA", "CAV")}
     for im, path in paths.items():
         sk.fit(simulated, f"log10({im}) ~ mag + ln(rrup) + ln(vs30) + (1|event)").save(path)
-    derived = sk.derive(simulated, "CAV", "PGA", models=list(paths.values()), samples=100)
+    derived = sk.derive(simulated, "CAV", "PGA", model=list(paths.values()), samples=100)
     derived.save(tmp_path / "derived.toml")
     pd.DataFrame({"mag": [6.5], "rrup": [20], "rate": [0.01]}).to_csv(
         tmp_path / "ruptures.csv", index=False

@@ -90,7 +90,7 @@ def derive(
     ims: ImChoice,
     with_ims: ImChoice | None = None,
     *,
-    models: ModelChoice,
+    model: ModelChoice,
     method: str | None = None,
     periods: Iterable[float] | None = None,
     resample: str = "records",
@@ -113,7 +113,7 @@ def derive(
     ims, with_ims : str or list of str
         Each of `ims` is set against each of `with_ims`, or by default against each other. A bare
         "SA" stands for each of `periods`.
-    models : str, list or mapping
+    model : str, list or mapping
         Names or model files, optionally with relative weights. Each serves the measures that it
         predicts.
     method : {"partitioned", "total"}, optional
@@ -146,8 +146,8 @@ def derive(
     _check_options(method, resample, samples, seed, curve, breaks)
     periods = None if periods is None else list(periods)
     with collect_warnings() as warnings:
-        listed = listed_models(models)
-        chosen = [model for model, _ in listed]
+        listed = listed_models(model)
+        chosen = [one for one, _ in listed]
         data = open_dataset(
             flatfile, columns=columns, units=units, component=component, where=where
         )
@@ -156,12 +156,12 @@ def derive(
         pairs = _distinct_pairs(firsts, seconds)
         spans = make_bins(data, bins or {})
         measures = list(dict.fromkeys(im for pair in pairs for im in pair))
-        for model in chosen:
-            served = [im for im in measures if model.predicts(im)]
-            model.check(served, need_sigma=bool(served))
+        for one in chosen:
+            served = [im for im in measures if one.predicts(im)]
+            one.check(served, need_sigma=bool(served))
         comparison = compare(data, chosen, measures, strict_periods=strict_periods)
         settings = Method(_is_partitioned(comparison, method, resample), resample, samples, seed)
-        weights = {model.name: weight for model, weight in listed}
+        weights = {one.name: weight for one, weight in listed}
         with threadpool_limits(1):  # so that a seed gives the same digits on any machine's cores
             table, draws = _tabulate(comparison, pairs, weights, spans, settings)
             spectra = gather_spectra(table, spans, curve, breaks)

@@ -50,7 +50,7 @@ class Residuals(Result):
 
 def residuals(
     flatfile: TableSource | Flatfile,
-    models: ModelChoice,
+    model: ModelChoice,
     ims: ImChoice,
     *,
     periods: Iterable[float] | None = None,
@@ -65,7 +65,7 @@ def residuals(
     Parameters
     ----------
     flatfile : path, pandas.DataFrame or Flatfile
-    models : str or list of str
+    model : str or list of str
         Names or model files. Each serves those of the measures that it predicts.
     ims : str or list of str
         A bare "SA" stands for each of `periods`.
@@ -84,7 +84,7 @@ def residuals(
         Its attributes `diagnostics` and `left_out` are tables too.
     """
     with collect_warnings() as warnings:
-        chosen = [model for model, _ in listed_models(models)]
+        chosen = [one for one, _ in listed_models(model)]
         data = open_dataset(
             flatfile, columns=columns, units=units, component=component, where=where
         )
@@ -94,7 +94,7 @@ def residuals(
             warn(f"only total residuals are given. {data.missing('event')}")
         parts = [_rows(comparison, misfit) for misfit in comparison if misfit.kept.any()]
     table = pd.concat(parts, ignore_index=True)
-    inputs = {"Flatfile": data.name, "Filter": where, "Models": [model.name for model in chosen]}
+    inputs = {"Flatfile": data.name, "Filter": where, "Models": [one.name for one in chosen]}
     return Residuals._of(table, ResidualStudy(comparison), inputs, warnings)
 
 

@@ -98,7 +98,7 @@ def command(
             flatfile,
             ims,
             options.names(with_),
-            models=models,
+            model=models,
             method=method,
             periods=options.numbers(periods, "--periods"),
             resample=resample,

@@ -42,13 +42,13 @@ def without_flatfile() -> Iterator[Row]:
 def from_flatfile(source: TableSource) -> Iterator[Row]:
     records = _bradleys_records(source)
     ims = ["ASI", "SI", "PGA"]
-    total = derive(records, ims, [*ims, "SA"], models=_MODELS, method="total")
+    total = derive(records, ims, [*ims, "SA"], model=_MODELS, method="total")
     yield from _study(BRADLEY_2011, total)
     usable = _pooled(total).set_index(["im1", "im2"])["records"]["PGA", "SA(7.5)"]
     yield BRADLEY_2011.compare("Figure 4", "records usable at 7.5 s", "802", usable, Basis.DATA)
 
     others = ["PGA", "PGV", "ASI", "SI", "DSI", "SA"]
-    parts = derive(records, "CAV", others, models=[*_MODELS, "CB10"], method="partitioned")
+    parts = derive(records, "CAV", others, model=[*_MODELS, "CB10"], method="partitioned")
     yield from _study(BRADLEY_2012, parts)
     example = parts[(parts["im2"] == "PGA") & (parts["model2"] == "BA08")].iloc[0]
     for name, printed in (("rho_between", "0.63"), ("rho_within", "0.70"), ("rho", "0.687")):
