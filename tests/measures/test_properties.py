@@ -126,3 +126,22 @@ def test_the_list_of_measures(cli):
     assert table.loc["CAV", "unit"] == "g*s"
     assert table.loc["IA", "scaling_exponent"] == 2
     assert len(table) == len(FAMILIES)
+
+
+@pytest.mark.parametrize(
+    ("ims", "options", "settings"),
+    [
+        (None, {}, ""),
+        ("PGA", {"cav5_threshold": 4.9, "interpolation": "sinc"}, ""),
+        ("CAV5,PGA", {"cav5_threshold": 4.9, "cycle_exponent": 3}, "cav5_threshold=4.9"),
+        ("SI", {"interpolation": "SINC"}, "interpolation=sinc"),
+        (None, {"cycle_exponent": 3, "psv_check": False}, "cycle_exponent=3; psv_check=False"),
+    ],
+)
+def test_settings_that_change_a_value_are_named(ims, options, settings):
+    assert build_request(ims, **options).settings == settings
+
+
+def test_constant_channels_have_no_intensity():
+    record = sk.Record(h1=np.full(2000, 1.0), h2=np.full(2000, 0.3), dt=0.01, unit="g")
+    assert np.isnan(values(record, "I_JMA")["I_JMA", "3C"])

@@ -1,5 +1,7 @@
 import gzip
+import io
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -162,6 +164,15 @@ def test_short_rows_are_not_padded_in_silence():
         ("Düzce Şişli Ağrı", "cp1254"),
         ("Concepción, l’Aquila", "cp1252"),
         ("Петропавловск Камчатский", "cp1251"),
+        ("Спитак", "cp1251"),
+        ("Ош", "cp1251"),
+        ("汶川 卧龙", "gb18030"),
+        ("汶川", "gb18030"),
+        ("경주", "cp949"),
+        ("Çağış", "cp1254"),
+        ("경주 관측소", "cp949"),
+        ("Αθήνα", "cp1253"),
+        ("طبس", "cp1256"),
     ],
 )
 def test_code_pages_are_guessed_aloud(name, page):
@@ -181,6 +192,35 @@ def test_a_workbook_with_notes_a_title_and_a_margin(tmp_path):
     found = read_table(tmp_path / "t.xlsx", expect=["mag"])
     check_clean(found)
     assert found.place(0).endswith("row 4")
+
+
+def formula_book(stored):
+    """A workbook whose cell B2 is a formula, with `stored` in place of the cell's value."""
+    book, plain, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in (["name", "mag"], ["a", "=6+1"], ["b", 5]):
+        book.active.append(row)
+    book.save(plain)
+    cell = b'<c r="B2"' + stored.replace(b">", b"><f>6+1</f>", 1) + b"</c>"
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(changed, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, re.sub(rb'<c r="B2".*?</c>', cell, source.read(name)))
+    return changed.getvalue()
+
+
+@pytest.mark.parametrize("stored", [b">", b"><v/>", b"><v>0</v>"])
+def test_a_formula_that_was_never_calculated_is_not_empty_or_zero(stored):
+    with collect_warnings(hold=True) as warnings:
+        found = parse_table(formula_book(stored), "f")
+    assert "cell B2: a formula has no value" in warnings[0]
+    with pytest.raises(InputError, match=r"row 2, column 'mag': '=6\+1' is a formula with no"):
+        found.numbers("mag")
+
+
+@pytest.mark.parametrize(("stored", "text"), [(b"><v>7</v>", "7"), (b' t="str"><v></v>', "")])
+def test_a_calculated_formula_gives_its_value(stored, text):
+    with collect_warnings(hold=True) as warnings:
+        assert parse_table(formula_book(stored), "f").texts("mag") == [text, "5"]
+    assert not warnings
 
 
 def test_frames_json_and_gzip(tmp_path):

@@ -26,6 +26,6 @@ _SPELLINGS = {name.lower(): name for name in COMPONENTS} | {
 def parse_component(text: str) -> str:
     """The standard spelling of a component."""
     try:
-        return _SPELLINGS[re.sub(r"[\s_-]", "", text.lower())]
+        return _SPELLINGS[re.sub(r"[\s_-]", "", str(text).lower())]
     except KeyError:
         raise UsageError(unknown("component", text, COMPONENTS)) from None

@@ -1,6 +1,8 @@
 """Errors and warnings, and the helpers that word them."""
 
 import difflib
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -33,7 +35,15 @@ def warn(message: str) -> None:
         if message not in messages:
             messages.append(message)
     if not _held.get():
-        warnings.warn(message, ShakekitWarning, stacklevel=2)
+        warnings.warn(message, ShakekitWarning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """The stack level, from `warn`, of the line that called shakekit: the one to show the user."""
+    modules = [
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))
+    ]
+    return max(level for level, name in enumerate(modules, 2) if name.startswith("shakekit."))
 
 
 @contextmanager
@@ -60,11 +70,11 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     return by_case[matches[0]] if matches else None
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among the known ones."""
     choices = list(dict.fromkeys(known))
-    message = f"unknown {kind} {name[:100]!r}."
-    if match := nearest(name, choices):
+    message = f"unknown {kind} {str(name)[:100]!r}."
+    if match := nearest(str(name), choices):
         message += f" Did you mean {match!r}?"
     if 0 < len(choices) <= 30:
         message += f" Choose from: {', '.join(choices)}."

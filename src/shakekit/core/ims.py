@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from shakekit.core import citations
 from shakekit.core.components import PAIRED, RECORDED, ROTATED, WHOLE
@@ -86,6 +87,15 @@ INTENSITY_PERIODS = {"ASI": (0.1, 0.5), "SI": (0.1, 2.5), "DSI": (2.0, 5.0)}
 AVGSA_PERIOD_COUNT = 10
 """AvgSA is the geometric mean at this many log-spaced periods, both ends included."""
 
+_SETTINGS = {
+    "CAV5": ("cav5_threshold",),
+    "CAV_DP": ("psv_check", "interpolation"),
+    "DB": ("duration_threshold",),
+    "DU": ("duration_threshold",),
+    "N_A": ("cycle_exponent",),
+    "N_R": ("cycle_exponent",),
+}
+
 
 @dataclass(frozen=True)
 class IM:
@@ -139,6 +149,13 @@ def check_period(period: float) -> None:
         raise UsageError(f"the period {period:g} s is out of range: use {span}.{hint}")
 
 
+def settings_that_change(im: IM, cells: Iterable[str]) -> str:
+    """The entries of a `settings` column, such as 'cav5_threshold=4.9', that change a measure."""
+    names = _SETTINGS.get(im.family, ("interpolation",) if im.period_range else ())
+    entries = {entry.strip() for cell in set(cells) for entry in cell.split(";")}
+    return "; ".join(sorted(entry for entry in entries if entry.partition("=")[0] in names))
+
+
 def avgsa_periods(im: IM) -> list[float]:
     """The periods whose SA make up an AvgSA."""
     shortest, longest = im.periods
@@ -163,7 +180,7 @@ _WITH_PERIODS = re.compile(
 
 def parse_family(text: str) -> Family | None:
     """The family that `text` names without a period, if it names one."""
-    return _BY_SPELLING.get(_squeezed(text))
+    return _BY_SPELLING.get(_squeezed(str(text)))
 
 
 def parse_im(text: "str | IM") -> IM:
@@ -193,7 +210,7 @@ def parse_ims(
     """Distinct measures, in order. A bare 'SA', 'SD' and so on stands for each of `periods`."""
     given = None if periods is None else [float(period) for period in periods]
     ims: list[IM] = []
-    for name in split_names(names) if isinstance(names, str) else _listed(names):
+    for name in listed(names):
         family = parse_family(name) if isinstance(name, str) else None
         if family and family.period_count == 1 and given:
             ims += [IM(family.name, (period,)) for period in given]
@@ -202,8 +219,15 @@ def parse_ims(
     return list(dict.fromkeys(ims))
 
 
-def _listed(names: "IM | Iterable[str | IM]") -> "Iterable[str | IM]":
-    return [names] if isinstance(names, IM) else names
+def listed(given: Any) -> list[Any]:
+    """One value or several as a list, in which text is split at its commas."""
+    try:
+        items = iter([given] if isinstance(given, str | bytes) else given)
+    except TypeError:
+        items = iter([given])
+    return [
+        part for item in items for part in (split_names(item) if isinstance(item, str) else [item])
+    ]
 
 
 def split_names(text: str) -> list[str]:

@@ -53,7 +53,8 @@ _SPELLINGS = {
 
 def parse_unit(text: str) -> str:
     """The standard spelling of a unit: 'CM/SEC/SEC', 'cm/s²' and 'gal' all give 'cm/s^2'."""
-    name = unicodedata.normalize("NFKC", text).strip().lower().replace("−", "-").replace("μ", "u")
+    name = unicodedata.normalize("NFKC", str(text)).strip().lower()
+    name = name.replace("−", "-").replace("μ", "u")
     name = re.sub(r"seconds?|secs?", "s", name)
     name = re.sub(r"inch(es)?", "in", name)
     name = re.sub(r"(?<=[a-z])[ .·*-]s$", "*s", name)

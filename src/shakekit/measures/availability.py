@@ -22,6 +22,17 @@ def live_channels(record: Record) -> list[str]:
     return [name for name, samples in record.channels.items() if not is_dead(samples)]
 
 
+def length_note(record: Record) -> list[str]:
+    """A note if the horizontals differ in length."""
+    if record.h1 is None or record.h2 is None or len(record.h1) == len(record.h2):
+        return []
+    lengths = len(record.h1), len(record.h2)
+    return [
+        f"the horizontals differ in length ({lengths[0]} and {lengths[1]} samples), so spectra "
+        f"and rotated components use the first {min(lengths)} of both"
+    ]
+
+
 def stand_ins(record: Record) -> tuple[dict[str, str], str]:
     """What takes the place of each usual default in this record, and a note if that needs one.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from shakekit.core.arrays import Floats
 from shakekit.core.units import G_CM
+from shakekit.records.quality import is_dead
 from shakekit.records.record import Record
 
 JMA_CLASSES = ("0", "1", "2", "3", "4", "5L", "5U", "6L", "6U", "7")
@@ -48,6 +49,8 @@ def jma_acceleration(record: Record) -> float:
     }
     squares = np.zeros(max(counts.values()))
     for name, acceleration in channels.items():
+        if is_dead(acceleration):  # a constant would leave only the filter's rounding errors
+            continue
         filtered = _filtered(acceleration, record.step(name))
         if record.step(name) != dt:
             position = np.arange(counts[name]) * (dt / record.step(name))

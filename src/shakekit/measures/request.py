@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from shakekit.core.arrays import real
 from shakekit.core.components import parse_component
 from shakekit.core.errors import UsageError, unknown
-from shakekit.core.ims import IM, check_period, parse_ims, split_names
+from shakekit.core.ims import IM, check_period, listed, parse_ims, settings_that_change
 
 INTERPOLATIONS = ("linear", "sinc", "none")
 DEFAULT_PERIODS = (
@@ -17,6 +18,13 @@ DEFAULT_IMS = (
     "PGA", "PGV", "PGD", "ASI", "SI", "DSI", "CAV", "CAV5", "CAV_STD", "CAV_DP", "IA", "DS575",
     "DS595", "N_A", "N_R", "I_JMA", "I_MM", "SA",
 )  # fmt: skip
+_STANDARD = {
+    "interpolation": "linear",
+    "cav5_threshold": 5.0,
+    "duration_threshold": 0.05,
+    "cycle_exponent": 2.0,
+    "psv_check": True,
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,18 @@ class Request:
     def unit(self, im: IM) -> str:
         return f"g^{self.cycle_exponent:g}" if im.family == "N_A" else im.unit
 
+    @property
+    def settings(self) -> str:
+        """What makes a value other than the standard one, such as 'cav5_threshold=4.9'."""
+        changed = [
+            f"{name}={getattr(self, name)}".removesuffix(".0")
+            for name, standard in _STANDARD.items()
+            if getattr(self, name) != standard
+        ]
+        return "; ".join(
+            entry for entry in changed if any(settings_that_change(im, [entry]) for im in self.ims)
+        )
+
 
 def build_request(
     ims: str | IM | Iterable[str | IM] | None = None,
@@ -52,7 +72,10 @@ def build_request(
     psv_check: bool = True,
 ) -> Request:
     """A checked request. Periods that no named measure takes up are measured as SA."""
-    check_oscillator(damping, interpolation)
+    damping, interpolation = parse_damping(damping), parse_interpolation(interpolation)
+    cav5_threshold = real(cav5_threshold, "the CAV5 threshold")
+    duration_threshold = real(duration_threshold, "the duration threshold")
+    cycle_exponent = real(cycle_exponent, "the cycle exponent")
     if not 0 <= cav5_threshold < math.inf:
         raise UsageError(f"the CAV5 threshold must be 0 cm/s^2 or more, not {cav5_threshold:g}.")
     if not 0 < duration_threshold < math.inf:
@@ -72,32 +95,33 @@ def build_request(
         ims=tuple(wanted),
         components=parse_components(components),
         named=ims is not None,
-        damping=float(damping),
+        damping=damping,
         interpolation=interpolation,
-        cav5_threshold=float(cav5_threshold),
-        duration_threshold=float(duration_threshold),
-        cycle_exponent=float(cycle_exponent),
-        psv_check=psv_check,
+        cav5_threshold=cav5_threshold,
+        duration_threshold=duration_threshold,
+        cycle_exponent=cycle_exponent,
+        psv_check=bool(psv_check),
     )
 
 
-def check_oscillator(damping: float, interpolation: str) -> None:
+def parse_damping(given: float) -> float:
+    damping = real(given, "the damping")
     if not 0 <= damping < 1:
         raise UsageError(
             f"the damping {damping:g} is out of range. Give a fraction of critical from 0 to below "
             "1, such as 0.05 for 5 %."
         )
-    if interpolation not in INTERPOLATIONS:
-        raise UsageError(unknown("interpolation", interpolation, INTERPOLATIONS))
+    return damping
+
+
+def parse_interpolation(given: str) -> str:
+    if not isinstance(given, str) or given.lower() not in INTERPOLATIONS:
+        raise UsageError(unknown("interpolation", given, INTERPOLATIONS))
+    return given.lower()
 
 
 def parse_periods(periods: float | Iterable[float]) -> list[float]:
-    if isinstance(periods, str):
-        periods = split_names(periods)
-    try:
-        values = [float(t) for t in (periods if isinstance(periods, Iterable) else [periods])]
-    except (TypeError, ValueError):
-        raise UsageError("periods are a list of numbers, in seconds.") from None
+    values = [real(period, "a period") for period in listed(periods)]
     if not values:
         raise UsageError("give at least one period.")
     for period in values:
@@ -106,5 +130,5 @@ def parse_periods(periods: float | Iterable[float]) -> list[float]:
 
 
 def parse_components(components: str | Iterable[str] | None) -> tuple[str, ...] | None:
-    names = split_names(components) if isinstance(components, str) else components
-    return None if names is None else tuple(dict.fromkeys(map(parse_component, names))) or None
+    names = [] if components is None else listed(components)
+    return tuple(dict.fromkeys(map(parse_component, names))) or None

@@ -6,18 +6,20 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from shakekit.core.components import WHOLE
+from shakekit.core.components import RECORDED, WHOLE
 from shakekit.core.errors import UsageError, unknown, warn
 from shakekit.core.ims import FAMILIES, parse_family
-from shakekit.measures.availability import stand_ins, why_missing
+from shakekit.measures.availability import length_note, stand_ins, why_missing
 from shakekit.measures.oscillator import Oscillator
 from shakekit.measures.request import (
     DEFAULT_PERIODS,
-    check_oscillator,
     parse_components,
+    parse_damping,
+    parse_interpolation,
     parse_periods,
 )
 from shakekit.measures.spectra import component_spectra, gmroti50_angle, ordinates
+from shakekit.records.quality import is_dead
 from shakekit.records.record import Record
 
 
@@ -53,7 +55,8 @@ def spectrum(
     Returns
     -------
     pandas.DataFrame
-        A column for each component, indexed by period. `attrs["unit"]` is the unit.
+        A column for each component, indexed by period. `attrs` holds the `unit`, `im`, `damping`,
+        `interpolation` and the name of the `record`.
     """
     if not isinstance(record, Record):
         raise UsageError("spectrum takes one Record, such as sk.read(path)[0].")
@@ -61,7 +64,7 @@ def spectrum(
     if family is None or family.period_count != 1:
         known = [name for name, other in FAMILIES.items() if other.period_count == 1]
         raise UsageError(unknown("kind of spectrum", im, known))
-    check_oscillator(damping, interpolation)
+    damping, interpolation = parse_damping(damping), parse_interpolation(interpolation)
     oscillator = Oscillator(damping, interpolation, absolute=family.name == "SA_ABS")
     at = np.array(parse_periods(periods))
     wanted = parse_components(components)
@@ -78,14 +81,30 @@ def spectrum(
             warn(f"{record.name}: no {component} spectrum, because {reason}.")
         else:
             present.append(component)
+    for doubt in _doubts(record, present, at.max()):
+        warn(f"{record.name}: {doubt}.")
     angle = gmroti50_angle(record, oscillator) if "GMRotI50" in present else None
     spectra = component_spectra(record, at, present, oscillator, angle)
     values = np.full((len(wanted), len(at)), np.nan)
     for component in present:
         values[wanted.index(component)] = ordinates(family.name, at, spectra[component])
     table = pd.DataFrame(values.T, pd.Index(at, name="period"), _header(wanted).view(), copy=False)
-    table.attrs.update(im=family.name, unit=family.unit, damping=damping, record=record.name)
+    table.attrs.update(im=family.name, unit=family.unit, record=record.name)
+    table.attrs.update(damping=damping, interpolation=interpolation)
     return table
+
+
+def _doubts(record: Record, components: list[str], longest: float) -> list[str]:
+    doubts = length_note(record) if set(components) - {"V"} else []
+    if combined := [component for component in components if component not in RECORDED]:
+        doubts += [
+            f"{name} never moves, and is part of {', '.join(combined)}"
+            for name in ("H1", "H2")
+            if is_dead(record.channels[name])
+        ]
+    if record.usable_period and longest > record.usable_period * (1 + 1e-9):
+        doubts.append(f"the spectrum goes beyond the usable period of {record.usable_period:.3g} s")
+    return doubts
 
 
 @cache

@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from shakekit.core.arrays import Floats
-from shakekit.core.errors import counted
+from shakekit.core.errors import collect_warnings, counted
 from shakekit.core.ims import IM, parse_im
+from shakekit.measures.availability import length_note
 from shakekit.measures.cumulative import husid
 from shakekit.measures.spectrum import spectrum
 from shakekit.records.record import Record
@@ -92,7 +93,8 @@ def trace_figure(record: Record) -> Figure:
 
 def _record_section(record: Record) -> Section:
     pair = record.h1 is not None and record.h2 is not None and record.orthogonal
-    table = spectrum(record, _PERIODS, [*record.channels, *(["RotD50"] if pair else [])])
+    with collect_warnings(hold=True):  # the section shows what these would say
+        table = spectrum(record, _PERIODS, [*record.channels, *(["RotD50"] if pair else [])])
     growth, axes = new_figure(
         "Husid plot: how Arias intensity builds up. Lines mark 5, 75 and 95 %."
     )
@@ -111,7 +113,7 @@ def _record_section(record: Record) -> Section:
         "spectra": _spectrum_figure(table, record.usable_period),
         "husid": growth,
     }
-    remarks = "; ".join([*record.history, *record.notes])
+    remarks = "; ".join([*record.history, *record.notes, *length_note(record)])
     return Section(record.name, [f"Peak acceleration: {peaks}.", remarks], figures)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from shakekit.core.arrays import Floats
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "'-"})
+RECALCULATE = "Open the file in a spreadsheet program, let it calculate, and save it"
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
@@ -100,6 +101,8 @@ def _parse_one_by_one(cells: list[str], marks_around: Callable[[], set[str]]) ->
             values[row] = float(cell.replace(match["group"], "").replace(",", "."))
         elif cell.lower().lstrip("+-") in ("inf", "infinity") and cell[1] not in "+-":
             values[row] = float(cell)
+        elif cell.startswith("="):
+            raise NotANumber(row, f"is a formula with no value. {RECALCULATE}")
         elif cell.lower() not in MISSING:
             raise NotANumber(row, "is not a number. Give digits alone, or leave the cell empty")
     for mark, rows in doubtful.items():

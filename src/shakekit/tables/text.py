@@ -5,6 +5,7 @@ import gzip
 import io
 import os
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,6 +24,20 @@ _SAMPLE = 65536
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _CODE_PAGES = ["cp1251", "cp1253", "cp1256", "cp932", "gb18030", "cp950", "cp949", "cp1252"]
 _JAPANESE_WORD = re.compile("[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}")
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4,}|(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{2,}+(?![A-Za-z])")
+# A syllable with no doubled consonant, a usual vowel and a usual ending, as separate letters.
+_USUAL_HANGUL = re.compile(
+    "[^\u1101\u1104\u1108\u110a\u110d][^\u1163\u1164\u116b\u1170\u1172]"
+    "[\u11a8\u11ab\u11af\u11b7\u11b8\u11bc]?"
+)
+# A name or two is too little for statistics, but each script gives its words a shape. These match
+# all the runs of high bytes, each followed by a space. The first that fits is taken.
+_WORD_SHAPES = (
+    ("cp1253", rb"(?:(?=\S*[\xdc-\xdf\xfc-\xfe])[\xc1-\xd9]?[\xdc-\xdf\xe1-\xfe]{4,} )+"),
+    ("cp1251", rb"(?:[\xa8\xaa\xb2\xc0-\xdf]?[\xb3\xb8\xba\xbf\xe0-\xff]+ |[\xc0-\xdf]{5,} )+"),
+    ("gb18030", rb"(?:[\xa1-\xa9\xb0-\xf7][\xa1-\xfe] ?)+"),
+    ("cp1256", rb"(?:[\xc1-\xed]+ )+"),
+)
 
 
 def read_bytes(path: str | os.PathLike[str], *, limit: int = MAX_BYTES) -> bytes:
@@ -118,15 +133,19 @@ def _guess_code_page(data: bytes, first: int) -> str | None:
     start = max(data.rfind(b"\n", 0, first) + 1, first - _SAMPLE // 2)
     lines = (data[: min(start, _SAMPLE)] + b"\n" + data[start : start + _SAMPLE]).splitlines()
     sample = b"\n".join(line for line in lines if not line.isascii())
+    # Latin scripts have an accent here and there; the others have whole words of high bytes.
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    words = _FOREIGN_WORD.findall(sample)
+    latin = sum(map(len, words)) < 0.4 * sum(map(len, runs))
+    if not latin and (page := _by_shape(b" ".join(runs) + b" ")):
+        return page
     as_utf8 = sample.decode("utf-8", "replace")
     broken = as_utf8.count("\ufffd")
     if len(re.findall(r"[^\x00-\x7f]", as_utf8)) - broken >= broken:
         return None
     if _is_japanese(sample):
         return "cp932"
-    # Latin scripts have an accent here and there; the others have whole words of high bytes.
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
-    if sum(run for run in runs if run > 3) < 0.4 * sum(runs):
+    if latin:
         turkish = re.search(rb"[\xd0\xdd\xde\xf0\xfd\xfe]", sample)
         icelandic = re.search(rb"[\xe1\xe6\xed\xf3\xfa]", sample)
         return "cp1254" if turkish and not icelandic else "cp1252"
@@ -134,6 +153,16 @@ def _guess_code_page(data: bytes, first: int) -> str | None:
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
+
+
+def _by_shape(words: bytes) -> str | None:
+    page = next((page for page, shape in _WORD_SHAPES if re.fullmatch(shape, words)), None)
+    if page != "gb18030":
+        return page
+    # Korean uses the same bytes as Chinese, which read as Korean gives rare syllables.
+    letters = words.replace(b" ", b"").decode("cp949", "replace")
+    usual = [_USUAL_HANGUL.fullmatch(unicodedata.normalize("NFD", letter)) for letter in letters]
+    return "cp949" if sum(map(bool, usual)) > 0.8 * len(letters) else page
 
 
 def _is_japanese(sample: bytes) -> bool:

@@ -21,6 +21,7 @@ from shakekit.core.errors import InputError, ShakekitError, warn
 from shakekit.tables.delimited import Row
 from shakekit.tables.guard import is_risky
 from shakekit.tables.layout import MAX_COLUMNS, arrange, check_size, count_expected
+from shakekit.tables.numerals import RECALCULATE
 from shakekit.tables.table import Table, cell_text
 from shakekit.tables.text import MAX_BYTES
 
@@ -48,10 +49,17 @@ def _open_sheet(data: bytes, name: str, expect: frozenset[str]) -> Iterator[Iter
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"{name}: unpacks to more than {MAX_BYTES >> 20:,} MB. Split it.")
+            has_formulas = any(_holds(archive, "xl/worksheets/", tag) for tag in (b"</f>", b":f>"))
+            uncalculated = _holds(archive, "xl/workbook.xml", b'fullCalcOnLoad="1"')
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            yield _sheet_rows(_choose_sheet(book.worksheets, name, expect), name)
+            sheet = _choose_sheet(book.worksheets, name, expect)
+            rows = _sheet_rows(sheet, name)
+            if has_formulas:
+                typed = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title]
+                rows = _with_formulas(sheet, typed, name, uncalculated)
+            yield rows
     except (ShakekitError, Warning):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
@@ -61,13 +69,49 @@ def _open_sheet(data: bytes, name: str, expect: frozenset[str]) -> Iterator[Iter
         ) from None
 
 
+def _holds(archive: zipfile.ZipFile, prefix: str, mark: bytes) -> bool:
+    for member in archive.namelist():
+        if member.startswith(prefix):
+            with archive.open(member) as stream:
+                text = b""
+                while piece := stream.read(1 << 22):
+                    if mark in (text := text[-len(mark) :] + piece):
+                        return True
+    return False
+
+
+def _with_formulas(sheet: Any, typed: Any, name: str, uncalculated: bool) -> Iterator[Row]:
+    """The rows, with a formula's own text where the file stores no value for it.
+
+    Programs that do not calculate store nothing, or store 0 and mark the workbook `uncalculated`.
+    """
+    told = False
+    both = zip(_cells(sheet, name), _cells(typed, name), strict=True)
+    for number, (cells, sources) in enumerate(both, 1):
+        texts = [cell_text(cell.value) for cell in cells]
+        for column, (cell, source) in enumerate(zip(cells, sources, strict=True)):
+            unknown = cell.value is None or (uncalculated and cell.value == 0)
+            if source.data_type == "f" and cell.data_type == "n" and unknown:
+                texts[column] = source.value if isinstance(source.value, str) else "=..."
+                if not told:
+                    place = f"{name}, cell {source.coordinate}"
+                    warn(f"{place}: a formula has no value, so its text was read. {RECALCULATE}.")
+                told = True
+        yield number, texts
+
+
 def _sheet_rows(sheet: Any, name: str) -> Iterator[Row]:
+    for number, cells in enumerate(_cells(sheet, name), 1):
+        yield number, [cell_text(cell.value) for cell in cells]
+
+
+def _cells(sheet: Any, name: str) -> Iterator[Any]:
     sheet.reset_dimensions()  # the stated size is often wrong
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, cells in enumerate(sheet.iter_rows(), 1):
         if number > _SHEET_ROWS:
             raise InputError(f"{name}: more rows than a sheet can hold.")
-        check_size(number, len(values), name)
-        yield number, [cell_text(value) for value in values]
+        check_size(number, len(cells), name)
+        yield cells
 
 
 def _choose_sheet(sheets: list[Any], name: str, expect: frozenset[str]) -> Any:
