@@ -94,7 +94,8 @@ def test_tallies_add_up_over_blocks():
 
 
 @pytest.mark.parametrize(
-    ("inputs", "message"), [({"region": "taiwan"}, "global ones"), ({"z1pt0": 0.35}, "not km")]
+    ("inputs", "message"),
+    [({"region": "taiwan"}, "global ones"), ({"z1pt0": 0.35}, "not km"), ({"rjb": 30}, "swapped")],
 )
 def test_doubtful_inputs_warn(inputs, message):
     with pytest.warns(sk.ShakekitWarning, match=message):
@@ -112,6 +113,8 @@ def test_doubtful_inputs_warn(inputs, message):
         ("BA08", "N_R", {}, "use a model file"),
         ("BA08,CB10", "CAV", {}, "BA08 does not predict CAV"),
         ("BA08", "PGA", {"vs_30": 1}, "Did you mean 'vs30'"),
+        ("BA08", "PGA", {"Mw": 6}, "Did you mean 'mag'"),
+        ("BA08", None, {"im": "PGA"}, "Did you mean 'ims'"),
         ("BA08", "PGA", {"rrup": [1, -2]}, "scenario 2, rrup: -2 is not possible"),
         ("BA08", "PGA", {"mag": 65}, "mag: 65 is not possible"),
         ("BA08", "PGA", {"mag": np.inf}, "mag: inf is not possible"),
@@ -168,8 +171,36 @@ def test_a_bad_table_is_refused_by_line_and_column(tmp_path, cli, text, words):
     path = tmp_path / "bad.csv"
     path.write_text(text, encoding="utf-8")
     outcome = cli("predict", "--model", "CY14", "--im", "PGA", "--scenarios", path)
-    assert (outcome.status, outcome.out) == (1, "")
+    assert outcome.status == 1
+    assert len(outcome.out.splitlines()) == (2 if "line 3" in words else 0)
     assert all(word in outcome.err for word in ["bad.csv", *words])
+
+
+def test_the_good_rows_of_a_table_are_written_beside_its_bad_ones(tmp_path, cli):
+    path, output = tmp_path / "mixed.csv", tmp_path / "out.csv"
+    rows = [
+        "site;mag;rrup;vs30;region;im",
+        "A;6,5;1,250;400;;PGA",
+        "B;65;10;400;;PGA",
+        "C;6;far;400;;PGA",
+        "D;6;1_0;400;;PGA",
+        "E;6;10;;;PGA",
+        "F;6;10;400;mars;PGA",
+        "G;6;10;400;;CAV",
+        "H;7;20,5;760;japan;PGV",
+    ]
+    path.write_text("\n".join(rows), encoding="utf-8")
+    outcome = cli("predict", "--model", "CY14", "--scenarios", path, "--rake", 90, "-o", output)
+    assert outcome.status == 1
+    named = [f"line {line}" in outcome.err for line in range(2, 10)]
+    assert named == [False, *[True] * 6, False]
+    first = sk.predict("CY14", "PGA", mag=6.5, rrup=1.25, vs30=400, rake=90)
+    last = sk.predict("CY14", "PGV", mag=7, rrup=20.5, vs30=760, rake=90, region="japan")
+    written = pd.read_csv(output)
+    assert list(written["site"]) == ["A", "H"]
+    assert list(written["median"]) == pytest.approx([first["median"][0], last["median"][0]])
+    with pytest.raises(sk.ShakekitError, match="line 3, mag"):
+        sk.predict("CY14", scenarios=path)
 
 
 def test_a_misspelt_column_is_pointed_out_and_results_are_not_overwritten():
@@ -200,6 +231,8 @@ def test_given_and_samples_reach_the_joint_distribution(cli):
     draws = [cli(*words, "--samples", 5, "--seed", seed).out for seed in (1, 1, 2)]
     assert draws[0] == draws[1] != draws[2]
     assert len(draws[0].splitlines()) == 6
+    refused = cli(*words, "--given", "PGA=0.3", "--scenarios", "sites.csv")
+    assert refused.status == 2 and "do not work with --scenarios" in refused.err
 
 
 def test_the_list_of_models(cli):

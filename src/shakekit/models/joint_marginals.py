@@ -9,7 +9,7 @@ import pandas as pd
 from shakekit.core.errors import InputError, UsageError
 from shakekit.core.ims import IM
 from shakekit.models.inputs import INPUTS
-from shakekit.models.prediction import build_scenario, predict
+from shakekit.models.prediction import known_inputs, predict
 from shakekit.models.scenario import Scenario
 from shakekit.models.weights import Branch, ModelChoice, ModelSet, parse_models
 
@@ -34,7 +34,7 @@ def choose_models(model: JointModels, ims: list[IM]) -> dict[IM, list[Branch]]:
 
 def one_scenario(chosen: Mapping[IM, list[Branch]], inputs: Mapping[str, Any]) -> Scenario:
     models = [branch.model for branches in chosen.values() for branch in branches]
-    scenario = build_scenario(models, inputs)
+    scenario = Scenario(known_inputs(models, inputs))
     if len(scenario) != 1:
         raise UsageError("a joint distribution is for one scenario: give each input one value.")
     return scenario

@@ -1,7 +1,7 @@
 """Predicted ground motion for scenarios, as a table."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,17 +11,35 @@ from shakekit.core.errors import InputError, UsageError, collect_warnings, count
 from shakekit.core.ims import IM, parse_im, parse_ims
 from shakekit.models import long_table
 from shakekit.models.base import Model
-from shakekit.models.inputs import INPUTS
+from shakekit.models.inputs import INPUTS, squeeze
 from shakekit.models.long_table import Shape, labelled
 from shakekit.models.mixture import MIXTURE, mix
 from shakekit.models.motion import Motion
 from shakekit.models.ranges import RangeTally
-from shakekit.models.scenario import Scenario
+from shakekit.models.scenario import RefusedScenarios, Scenario, refusal
 from shakekit.models.scenario_table import ScenarioTable, read_scenarios
 from shakekit.models.weights import ModelChoice, parse_models, warn_of_mixed_components
 from shakekit.tables.reading import TableSource
 
 MAX_ROWS = 50_000_000
+
+
+class PartlyRefused(InputError):
+    """Some rows of a table of scenarios were refused. `others` is the result for the rest."""
+
+    others: pd.DataFrame
+
+
+class _Request(NamedTuple):
+    """What is to be evaluated, checked and completed."""
+
+    table: ScenarioTable | None
+    measures: list[IM]
+    chosen: Ints | None
+    """Which of the measures each scenario names, if the table says."""
+    served: np.ndarray
+    scenario: Scenario
+    completed: list[Scenario]
 
 
 def predict(
@@ -60,23 +78,30 @@ def predict(
         unit, sigma, tau, phi` (deviations of the natural logarithm), `component`, and `estimated`,
         which names the inputs that were not given. With weights also `weight` and
         `sigma_models`, the spread between the models, in rows whose model is 'mixture'.
+
+    Raises
+    ------
+    ShakekitError
+        For an unknown name, or an impossible or missing input. The message names the rows.
     """
     with collect_warnings() as warnings:
         branches, weighted = parse_models(model)
         models = [branch.model for branch in branches]
         weights = np.array([branch.weight for branch in branches])
         mixed = weighted and len(models) > 1
-        table = None if scenarios is None else read_scenarios(scenarios, _inputs_of(models))
-        measures, chosen = _measures(ims, periods, models, table)
-        served = _served(models, measures, lenient=not mixed and chosen is None)
-        scenario = build_scenario(models, inputs, table)
+        given = known_inputs(models, inputs)
+        table = None
+        if scenarios is not None:
+            table = read_scenarios(scenarios, _inputs_of(models), keep_words=True)
+            table = table.with_inputs(given)
+        request, problems = _accepted(models, _named(ims, periods, models), given, table, mixed)
+        table, measures, chosen, served, scenario, completed = request
         shape = (len(scenario), len(models) + mixed, len(measures) if chosen is None else 1)
         if np.prod(shape) > MAX_ROWS:
             raise UsageError(
                 f"the result would have {np.prod(shape):,} rows, and the limit is {MAX_ROWS:,}. "
                 "Ask for fewer scenarios, models or measures at a time."
             )
-        completed = [each.complete(scenario) for each in models]
         motion = _evaluate(models, completed, measures, served, chosen, shape)
         columns = long_table.input_columns(scenario, models, completed, shape)
         mixture = _add_mixture(motion, weights, shape) if mixed else {}
@@ -88,60 +113,81 @@ def predict(
     if not served.all():
         frame = frame[np.tile(served.reshape(-1), shape[0])].reset_index(drop=True)
     frame.attrs = {"models": {each.name: each.source for each in models}, "warnings": warnings}
+    if problems:
+        error = PartlyRefused("\n".join(problems))
+        error.others = frame
+        raise error
     return frame
 
 
-def build_scenario(
-    models: Sequence[Model], inputs: Mapping[str, Any], table: ScenarioTable | None = None
-) -> Scenario:
-    """The scenarios of a call, from its named inputs and its table."""
+def known_inputs(models: Sequence[Model], inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """The named inputs that have a value. A name that no model can take is refused."""
     known = [*INPUTS, *_inputs_of(models)]
-    given = {name: value for name, value in inputs.items() if value is not None}
     for name in inputs:
         if name not in known:
+            usual = {squeeze(word): key for key, item in INPUTS.items() for word in item.spellings}
+            if meant := (usual | {"im": "ims", "period": "periods"}).get(squeeze(name)):
+                raise UsageError(f"unknown input {name!r}. Did you mean {meant!r}?")
             raise UsageError(unknown("input", name, known))
-    if table is None:
-        return Scenario(given)
-    if twice := [name for name in given if name in table.inputs]:
-        raise UsageError(
-            f"{twice[0]} is given both on its own and in {table.table.name}. Keep one."
-        )
-    rows = len(table.table)
-    if Scenario(given).size not in (1, rows):
-        raise UsageError(f"beside a table of {counted(rows, 'scenario')}, give single values.")
-    scenario = Scenario(table.inputs | given, place=table.table.place)
-    scenario.size = rows
-    return scenario
+    return {name: value for name, value in inputs.items() if value is not None}
 
 
 def _inputs_of(models: Sequence[Model]) -> list[str]:
     return [name for model in models for name in model.inputs]
 
 
-def _measures(
-    ims: str | Iterable[str] | None,
-    periods: Iterable[float] | None,
+def _accepted(
     models: Sequence[Model],
-    scenarios: ScenarioTable | None,
-) -> tuple[list[IM], Ints | None]:
-    """The measures, and which of them each scenario names, if the table says."""
-    if ims is not None:
-        own = next((model.periods for model in models if model.periods), None)
-        if measures := parse_ims(ims, own if periods is None else np.ravel(list(periods))):
-            return measures, None
+    ims: list[IM],
+    given: Mapping[str, Any],
+    table: ScenarioTable | None,
+    mixed: bool,
+) -> tuple[_Request, list[str]]:
+    """The request without the table's faulty rows, and a message for each kind of fault."""
+    problems: list[str] = []
+    while True:
+        try:
+            measures, chosen = (ims, None) if ims else _measures_by_row(models, table)
+            served = _served(models, measures, lenient=not mixed and chosen is None)
+            scenario = Scenario(given) if table is None else table.scenario()
+            completed = [model.complete(scenario) for model in models]
+        except RefusedScenarios as error:
+            problems.append(str(error))
+            if table is None or error.wrong.all():
+                raise InputError("\n".join(problems)) from None
+            table = table.without(error.wrong)
+        else:
+            return _Request(table, measures, chosen, served, scenario, completed), problems
+
+
+def _named(
+    ims: str | Iterable[str] | None, periods: Iterable[float] | None, models: Sequence[Model]
+) -> list[IM]:
+    own = next((model.periods for model in models if model.periods), None)
+    return (
+        [] if ims is None else parse_ims(ims, own if periods is None else np.ravel(list(periods)))
+    )
+
+
+def _measures_by_row(
+    models: Sequence[Model], scenarios: ScenarioTable | None
+) -> tuple[list[IM], Ints]:
+    """The measures in a table's column `im`, and which of them each scenario names."""
     if scenarios is None or (column := scenarios.table.find("im")) is None:
         offered = ", ".join(models[0].families)
         raise UsageError(f"name the measures to predict. {models[0].name} has: {offered}.")
-    codes, names = pd.factorize(np.array(scenarios.table.texts(column), dtype=object))
-    parsed = []
+    texts = np.array(scenarios.table.texts(column), dtype=object)
+    codes, names = pd.factorize(texts[scenarios.rows])
+    parsed, faults = [], {}
     for code, name in enumerate(names):
         try:
             parsed.append(parse_im(name))
             for model in models:
                 model.check(parsed[-1:])
         except UsageError as error:
-            place = scenarios.table.place(int(np.argmax(codes == code)))
-            raise InputError(f"{place}, im: {error}") from None
+            faults[code] = str(error)
+    if faults:
+        raise refusal(np.isin(codes, list(faults)), scenarios.place, "im", faults[min(faults)])
     measures = list(dict.fromkeys(parsed))
     return measures, np.array([measures.index(im) for im in parsed])[codes]
 
@@ -153,8 +199,6 @@ def _served(models: Sequence[Model], ims: Sequence[IM], *, lenient: bool) -> np.
         served[:] = True
     for model, row in zip(models, served, strict=True):
         model.check([im for im, wanted in zip(ims, row, strict=True) if wanted])
-        if lacking := [str(im) for im, wanted in zip(ims, row, strict=True) if not wanted]:
-            warn(f"{model.name} has no rows for {', '.join(lacking)}, which it does not predict.")
     return served
 
 
@@ -183,6 +227,8 @@ def _evaluate(
                 ):
                     target[:, rows] = values
         elif len(ims) < len(measures):
+            lacking = ", ".join(str(im) for im in measures if im not in ims)
+            warn(f"{model.name} has no rows for {lacking}, which it does not predict.")
             tally.add(model, ims, scenario)
             for target, values in zip(
                 own, model.evaluate(ims, scenario, strict=False), strict=True
@@ -257,5 +303,6 @@ def _carried(
             name = column
             while name in taken or name in columns:
                 name = f"input_{name}"
-            columns[name] = long_table.carried_column(scenarios.table.values(column), shape)
+            values = scenarios.table.values(column).iloc[scenarios.rows]
+            columns[name] = long_table.carried_column(values, shape)
     return columns

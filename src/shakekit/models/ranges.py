@@ -81,6 +81,10 @@ def _common_doubts(model: Model, s: Scenario) -> dict[str, Bools]:
     if "region" in model.inputs and model.regions:
         covered = s.among("region", "global", "california", *model.regions)
         doubts["it has no terms for the region, so its global ones were used."] = ~covered
+    if {"rrup", "rjb"} & set(model.inputs):
+        # Published tables round the two distances separately.
+        beyond = s.get("rjb") > 1.01 * s.get("rrup") + 0.1
+        doubts["rjb exceeds rrup, which no rupture allows. Are the two swapped?"] = beyond
     if "z1pt0" in model.inputs:
         shallow = (s.z1pt0 > 0) & (s.z1pt0 < 1) & (s.get("vs30") < 700)
         doubts["z1pt0 is under 1 m at a soil site. Check that it is in m, not km."] = shallow

@@ -13,6 +13,27 @@ from shakekit.models.inputs import INPUTS, Input, describe, squeeze, standard_ch
 
 UNKNOWN: Floats = np.array([np.nan])
 _FLAGS = {"true": 1.0, "yes": 1.0, "measured": 1.0, "false": 0.0, "no": 0.0, "inferred": 0.0}
+_PLACES_SHOWN = 10
+
+
+class RefusedScenarios(InputError):
+    """Some scenarios have a fault. `wrong` marks them, by one value if all share the input."""
+
+    wrong: Bools
+
+
+def refusal(wrong: Bools, place: Callable[[int], str], name: str, problem: str) -> InputError:
+    """The error for the first scenario at which `wrong` holds, with the places of the others."""
+    first, *others = np.flatnonzero(wrong)[: _PLACES_SHOWN + 1].tolist()
+    message = f"{place(first)}, {name}: {problem}"
+    if others:
+        more = np.count_nonzero(wrong) - 1 - len(others)
+        places = [place(row).rpartition(", ")[2] for row in others]
+        rest = f" and {more:,} more" if more else ""
+        message += f" The same fault is in {', '.join(places)}{rest}."
+    error = RefusedScenarios(message)
+    error.wrong = wrong
+    return error
 
 
 class Scenario:
@@ -106,23 +127,26 @@ class Scenario:
 
     def refuse(self, wrong: Bools, name: str, problem: str) -> InputError:
         """The error for the first scenario at which `wrong` holds."""
-        others = np.count_nonzero(wrong) - 1
-        more = f" {others:,} more of the scenarios have this fault." if others > 0 else ""
-        return InputError(f"{self.place(int(np.argmax(wrong)))}, {name}: {problem}{more}")
+        return refusal(wrong, self.place, name, problem)
 
     def _numbers(self, item: Input, given: np.ndarray) -> Floats:
         if given.dtype.kind in "fiub":
             return given.astype(float, copy=False)
         codes, distinct = pd.factorize(given.astype(object))
         numbers = np.full(len(distinct) + 1, np.nan)  # the last serves the code -1, for missing
+        words = []
         for code, value in enumerate(distinct):
             text = str(value).strip().lower()
             try:
                 flag = item.kind == "flag" and text in _FLAGS
-                numbers[code] = _FLAGS[text] if flag else float(text or "nan")
+                # Python would read 1_2 as twelve.
+                numbers[code] = _FLAGS[text] if flag else float(text.replace("_", " ") or "nan")
             except ValueError:
-                problem = f"{str(value)[:40]!r} is not a number."
-                raise self.refuse(codes == code, item.name, problem) from None
+                words.append(code)
+        if words:
+            needed = "0 or 1" if item.kind == "flag" else "digits alone"
+            problem = f"{str(distinct[words[0]])[:40]!r} is not a number. Give {needed}."
+            raise self.refuse(np.isin(codes, words), item.name, problem)
         return numbers[codes]
 
     def _checked(self, item: Input, values: Floats) -> Floats:

@@ -110,9 +110,6 @@ class ModelSet:
             if sources.setdefault(model.name, model.source) != model.source:
                 raise UsageError(f"two models are named {model.name}. Change `name` in one file.")
 
-    def serves(self, im: IM) -> bool:
-        return self._key(im) is not None
-
     def resolve(self, im: IM, *, need_sigma: bool = True) -> list[Branch]:
         """The weighted models of a measure, each checked to predict it."""
         key = self._key(im)

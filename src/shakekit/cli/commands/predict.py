@@ -83,6 +83,7 @@ def command(
     import shakekit as sk
     from shakekit.cli.output import emit
     from shakekit.cli.reporting import reporting
+    from shakekit.models.prediction import PartlyRefused
     from shakekit.tables.writing import check_output
 
     inputs = _inputs(options, extra)
@@ -92,7 +93,10 @@ def command(
     with reporting(report, described | inputs) as page:
         if given or samples:
             if scenarios:
-                raise UsageError("--given and --samples take one scenario, from --mag and so on.")
+                raise UsageError(
+                    "--given and --samples do not work with --scenarios: they are for one "
+                    "scenario. Give its inputs as options, as in --mag 7 --rrup 10 --vs30 400."
+                )
             result = sk.joint(
                 models,
                 ims or (),
@@ -106,7 +110,12 @@ def command(
         else:
             if correlations:
                 raise UsageError("--correlations is for --given and --samples.")
-            table = sk.predict(models, ims, scenarios=scenarios, periods=spectral, **inputs)
+            try:
+                table = sk.predict(models, ims, scenarios=scenarios, periods=spectral, **inputs)
+            except PartlyRefused as error:
+                emit(error.others, output)
+                page.write(error.others, problems=str(error).splitlines())
+                raise
             emit(table, output)
             page.write(table)
 
