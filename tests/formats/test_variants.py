@@ -244,3 +244,68 @@ def test_fuzz_real_files(path, seed):
 @given(st.lists(st.sampled_from([*_WORDS, b"1.5", b"2", b";", b"\t", b"time", b"acc [g]", b"dt="])))
 def test_fuzz_plain_text(words):
     assert_record_or_refusal(lambda: parse_text(b"".join(words), unit="g", dt=0.01))
+
+
+def test_film_smc_with_a_stray_last_line():
+    pairs = np.column_stack([np.arange(301) ** 1.1 / 100, np.arange(301)]).ravel()
+    header = text_of("smc").rpartition("|")[0].replace("      6001", "       602")
+    whole = header.replace("0.2000000E+03", "0.1700000E+39") + "|\n" + in_lines(pairs, "%10.4f", 8)
+    stray = in_lines(pairs[-8:] + 2, "%10.4f", 8)
+    found = parse_text(whole + stray)
+    assert_same_samples(found, parse_text(whole))
+    assert "left out a line past the 301 points" in found[0].notes[-1]
+    with pytest.raises(InputError, match="longer than its header"):
+        parse_text(whole + 2 * stray)
+
+
+def test_csmip_station_of_another_network():
+    about = changed("csmip-v1", "Station No. 89146", "Station Id. TOW2 ")[0].metadata
+    assert (about.station, about.station_lat) == ("TOW2", 40.941)
+    assert about.station_name
+
+
+def test_csmip_start_within_the_first_second():
+    start = changed("csmip-v1", "21:06:45.0 UTC", "21:06:  .5 UTC")[0].metadata.start_time
+    assert start.isoformat() == "2012-02-13T21:06:00.500000+00:00"
+
+
+def test_renadic_past_100_seconds_with_an_unset_clock():
+    values = np.random.default_rng(0).uniform(-9, 9, 10100).round(3)
+    header = "\n".join(text_of("renadic").split("\n")[:27])
+    header = re.sub(r"(POINTS =) *\d+", r"\1  10100", header)
+    header = re.sub(r"(TRIGGER TIME:).*", r"\1 1/1/1980 0:00:00.000 GMT", header)
+    pairs = np.column_stack([np.arange(10100) / 100, values]).ravel()
+    (channel,) = parse_text(f"{header}\n{in_lines(pairs, '%7.3f', 10)}/&\n")
+    np.testing.assert_allclose(channel.acceleration, values / 10, rtol=1e-12)
+    assert (channel.dt, channel.metadata.start_time) == (0.01, None)
+
+
+def test_esm_event_without_a_name():
+    (channel,) = changed("esm", "EVENT_NAME: 201011142308", "EVENT_NAME: None")
+    assert channel.metadata.event == "3336"
+
+
+def test_usc_volume_2():
+    values = np.random.default_rng(0).uniform(-300, 300, 101).round(3)
+    lines = text_of("usc").split("\n")
+    blocks = [
+        f"   101 POINTS OF {kind} DATA EQUALLY SPACED AT   .020 SEC.  IN UNITS {unit}\n"
+        + in_lines(values / size, "%10.3f", 8)
+        for kind, unit, size in (("ACC", "CM/SEC/SEC", 1), ("VEL", "CM/SEC", 9), ("DIS", "CM", 99))
+    ]
+    header = [
+        "CORRECTED ACCELEROGRAM  IIBB123  94.570.0 COMP N00W   FILE   0  CORRESPONDING T",
+        *lines[:13],
+        "ACCELEROGRAM IS BAND-PASS FILTERED BETWEEN  .225- .325 AND 25.00-27.00 HZ.",
+        "   101  INSTRUMENT AND BASELINE CORRECTED DATA",
+        *lines[13:27],
+    ]
+    text = "\n".join([*header, "".join(blocks)])
+    (channel,) = parse_text(text)
+    np.testing.assert_allclose(channel.acceleration * G, values, rtol=1e-12)
+    about = channel.metadata
+    assert (channel.dt, about.highpass, about.lowpass, about.mag) == (0.02, 0.325, 25, 6.7)
+    assert (about.corrected, about.station, channel.azimuth) == (True, "0057", 0)
+    assert len(parse_text(2 * text)) == 2
+    with pytest.raises(InputError, match="cut short"):
+        parse_text(text[:-300])

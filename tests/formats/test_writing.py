@@ -112,3 +112,26 @@ def test_convert_processes_scales_and_goes_on(tmp_path, cli):
     (file,) = outcome.table["file"]
     wanted = 3 * 980.665 * (values - values.mean())
     np.testing.assert_allclose(np.loadtxt(tmp_path / "out" / file), wanted, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*(right angles|files' names)")
+@pytest.mark.parametrize(("kind", "unit"), [("at2", "g"), ("csv", "gal"), ("opensees", "m/s2")])
+def test_written_folders_are_read_back_without_naming_the_manifest(tmp_path, cli, kind, unit):
+    skewed = renamed("a/b", orthogonal=False, extra={"rrup": 12.0})
+    for folder in "xy":
+        sk.write([skewed, RECORD], tmp_path / folder, format=kind, unit=unit)
+    outcome = cli("measure", tmp_path, "--im", "PGA", "--component", "H1,RotD50", "--jobs", 1)
+    assert (outcome.status, "records.csv" in outcome.err) == (0, False)
+    table = outcome.table
+    assert table["record"].tolist() == ["x/a/b", "x/chi", "y/a/b", "y/chi"]
+    np.testing.assert_allclose(table["PGA H1 [g]"], abs(RECORD.h1).max(), rtol=1e-7)
+    assert table["PGA RotD50 [g]"].isna().tolist() == [True, False] * 2
+    assert table["rrup"][0] == 12
+
+
+def test_an_option_that_the_manifest_overrules_is_noted(tmp_path):
+    sk.write(RECORD, tmp_path, format="opensees", unit="m/s2")
+    with pytest.warns(sk.ShakekitWarning, match="overrules --(unit|dt)"):
+        (record,) = sk.read(tmp_path / "chi_H1.txt", unit="g", dt=0.01)
+    np.testing.assert_allclose(record.h1, RECORD.h1)
+    assert (record.name, record.dt) == ("chi_H1", RECORD.dt)

@@ -142,3 +142,21 @@ def test_a_wrong_call(tmp_path, cli, words, hint):
     outcome = cli("measure", triple(tmp_path, "a")[0], *words)
     assert (outcome.status, outcome.out) == (2, "")
     assert hint in outcome.err
+
+
+def test_distances_come_from_coordinates_unless_given():
+    place = {"event_lon": 30, "event_lat": 10, "station_lon": 30, "station_lat": 11}
+    extras = [place | {"hypo_depth": 20}, place, place | {"rhyp": 99}, {}]
+    records = [sk.Record(h1=shaking(0), dt=0.01, unit="g", extra=extra) for extra in extras]
+    table = sk.measure(records, "PGA")
+    degree = 6371 * np.pi / 180
+    np.testing.assert_allclose(table["repi"], [degree, degree, np.nan, np.nan])
+    np.testing.assert_allclose(table["rhyp"], [np.hypot(degree, 20), np.nan, 99, np.nan])
+    assert table["notes"].str.contains("computed").tolist() == [True, True, False, False]
+
+
+def test_other_settings_and_a_wrong_unit_leave_a_trace():
+    record = sk.Record(h1=981 * shaking(0), dt=0.01, unit="g")
+    row = sk.measure(record, "CAV5", cav5_threshold=4.9).iloc[0]
+    assert row["settings"] == "cav5_threshold=4.9"
+    assert "peak above 10 g" in row["flags"]

@@ -76,7 +76,7 @@ def _assemble(recipe: Recipe, read: dict[str, Channel]) -> Record:
             flags.append(f"{role} clipped")
     level = [channel for role, channel in channels.items() if role != "V"]
     first, vertical = next(iter(channels.values())), channels.get("V")
-    orthogonal, remarks = _right_angle(level)
+    orthogonal, remarks = _right_angle(level, recipe.extra.get("orthogonal"))
     metadata = _merged([c.metadata for c in level], vertical, recipe.extra)
     stated: Any = recipe.extra.get("usable_period")
     samples: dict[str, Any] = {role: channel.acceleration for role, channel in channels.items()}
@@ -99,7 +99,9 @@ def _assemble(recipe: Recipe, read: dict[str, Channel]) -> Record:
     )
 
 
-def _right_angle(level: Iterable[Channel]) -> tuple[bool, list[str]]:
+def _right_angle(level: Iterable[Channel], listed: object) -> tuple[bool, list[str]]:
+    if str(listed).casefold() in ("false", "no", "0", "0.0"):
+        return False, ["the horizontals are listed as not at right angles, and are not rotated"]
     azimuths = [channel.azimuth for channel in level if channel.azimuth is not None]
     if len(azimuths) < 2 or (off := skew(*azimuths)) < 1.5:
         return True, []

@@ -9,6 +9,9 @@ from shakekit.core.arrays import Floats
 MAX_SAMPLES = 50_000_000
 """The most samples in a channel: almost three days at 200 a second."""
 
+CREDIBLE_PEAK, MAX_PEAK = 10.0, 1e12
+"""In g. A peak above the first is doubted, and one above the second is refused."""
+
 
 @dataclass(frozen=True)
 class Metadata:

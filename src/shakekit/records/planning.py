@@ -1,5 +1,6 @@
 """From the user's inputs to a list of recipes, without reading any samples."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,10 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from shakekit.core.errors import InputError, UsageError, warn
+from shakekit.core.units import unit_factor
 from shakekit.records.declared import listed_recipe, together_recipe
 from shakekit.records.grouping import group_channels
 from shakekit.records.inputs import Inputs, summary
 from shakekit.records.naming import make_unique
+from shakekit.records.own_manifest import apply_own_manifests, own_manifests
 from shakekit.records.peer_search import SearchReport, read_search_report
 from shakekit.records.recipe import Pick, Recipe
 from shakekit.records.sources import Finding, Source, find_inside, find_sources
@@ -85,13 +88,17 @@ def plan_records(inputs: Inputs, files: Files | None = None, mapper: Mapper = ma
     plan = Plan([], list(files.loose.failures), {s: place for place, s in enumerate(sources)})
     plan.recipes += _listed_recipes(files, scans, plan.failures)
     earlier = _earlier_result(inputs.output, scans.values())
-    loose = [scans[source] for source in files.loose.sources if source not in earlier]
+    manifests = own_manifests(s for s in files.loose.sources if scans[s].headers)
+    used = set(map(str, manifests))
+    loose = [scans[s] for s in files.loose.sources if s not in earlier and s.path not in used]
     plan.failures += [scan.problem for scan in loose if scan.problem and not scan.harmless]
     picks = [pick for scan in loose for pick in scan.picks()]
     if not inputs.together:
-        plan.recipes += group_channels(picks)
-    elif picks and not plan.failures:
-        plan.recipes.append(_together(picks))
+        found = group_channels(picks)
+    else:
+        found = [_together(picks)] if picks and not plan.failures else []
+    apply_own_manifests(manifests, found)
+    plan.recipes += found
     skipped = files.loose.skipped + [s.problem for s in loose if s.problem and s.harmless]
     if not plan.recipes and not plan.failures and len(skipped) == 1:
         raise InputError(skipped[0])
@@ -100,9 +107,19 @@ def plan_records(inputs: Inputs, files: Files | None = None, mapper: Mapper = ma
         where = ", ".join(map(str, inputs.paths[:5]))
         raise InputError(summary(plan.failures or [f"{where}: no acceleration record was found."]))
     _add_reports(plan, [scan.source for scan in loose if scan.is_report])
+    _note_overruled(plan.recipes, inputs)
     make_unique(plan.recipes)
     _tell_copies(plan.recipes)
     return plan
+
+
+def _note_overruled(recipes: Iterable[Recipe], inputs: Inputs) -> None:
+    unit, dt = inputs.unit, inputs.dt
+    for recipe in recipes:
+        if unit and recipe.unit and not math.isclose(unit_factor(unit, recipe.unit), 1):
+            recipe.notes += (f"the manifest's unit, {recipe.unit}, overrules --unit {unit}",)
+        if dt and recipe.dt and not math.isclose(dt, recipe.dt, rel_tol=1e-4):
+            recipe.notes += (f"the manifest's time step, {recipe.dt:g} s, overrules --dt {dt:g}",)
 
 
 def _earlier_result(output: Path | None, scans: Iterable[Scan]) -> set[Source]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from shakekit.core.arrays import Floats, Ints
+from shakekit.records.channel import CREDIBLE_PEAK
 from shakekit.records.record import Record
 
 _DRIFT = 0.3  # of the peak velocity
@@ -17,6 +18,8 @@ def record_flags(record: Record, longest_period: float | None = None) -> list[st
             flags.append(f"{role} dead")
         elif _drifts(samples, record.step(role)):
             flags.append(f"{role} velocity drift")
+    if any(max(a.max(), -a.min()) > CREDIBLE_PEAK for a in record.channels.values()):
+        flags.append(f"peak above {CREDIBLE_PEAK:g} g")
     if record.metadata.corrected is False:
         flags.append("uncorrected")
     usable = record.usable_period

@@ -13,16 +13,17 @@ from shakekit.core.errors import UsageError, unknown, warn
 from shakekit.core.units import parse_unit, unit_factor
 from shakekit.records.columns import SCENARIO_COLUMNS, describe
 from shakekit.records.formats import writers
+from shakekit.records.own_manifest import FIRST_COLUMNS, MANIFEST, is_own_manifest
 from shakekit.records.record import Record
 from shakekit.tables.files import PathLike, atomic_folder, safe_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MANIFEST = "records.csv"
+__all__ = ["MANIFEST", "write"]
+
 _EXTENSIONS = {"at2": ".AT2", "csv": ".csv", "opensees": ".txt"}
 _ROLES = {"H1": "h1", "H2": "h2", "V": "vertical"}
-_MANIFEST_START = ["record", *_ROLES.values(), "dt", "unit", "scale"]
 _LARGEST_SCALE = 1e12
 
 
@@ -93,9 +94,7 @@ def write(
                     rows.append((record.name, name, label, file.name, *size, unit, factor))
             manifest += _manifest_rows(record, files, unit, factor)
             if not record.orthogonal:
-                warn(
-                    f"{record.name}: the files do not show that H1 and H2 are not at right angles."
-                )
+                warn(f"{record.name}: only {MANIFEST} says that H1 and H2 are not at right angles.")
         if not rows:
             raise UsageError("there is no record to write.")
         for written in draft.iterdir():
@@ -116,12 +115,8 @@ def _checked(kind: str, unit: str) -> tuple[str, str]:
 
 def _check_manifest(path: Path) -> None:
     """Only a manifest that was written here may be replaced."""
-    if path.is_file():
-        with path.open("rb") as stream:
-            if ",".join(_MANIFEST_START).encode() not in stream.read(200):
-                raise UsageError(
-                    f"{path} would be replaced. Name another folder, or move that file."
-                )
+    if path.is_file() and not is_own_manifest(path):
+        raise UsageError(f"{path} would be replaced. Name another folder, or move that file.")
 
 
 def _paired(
@@ -193,9 +188,11 @@ def _manifest_rows(
 ) -> Iterator[dict[str, object]]:
     # Other columns are left behind: measured values among them would no longer hold.
     known = {key: value for key, value in describe(record).items() if key in SCENARIO_COLUMNS}
+    if not record.orthogonal:
+        known["orthogonal"] = False
     for suffix, names in _by_step(record).items():
         yield (
-            dict.fromkeys(_MANIFEST_START)
+            dict.fromkeys(FIRST_COLUMNS)
             | {"record": record.name + suffix, "dt": record.step(names[0])}
             | {_ROLES[f.components[0]]: f.name for f in files if f.components[0] in names}
             | {"unit": unit, "scale": scale, "usable_period": record.usable_period}

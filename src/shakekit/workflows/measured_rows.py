@@ -2,13 +2,15 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
 from shakekit.core.components import COMPONENTS
 from shakekit.core.ims import value_column
+from shakekit.geometry.sphere import great_circle
+from shakekit.measures.availability import length_note
 from shakekit.measures.request import Request
 from shakekit.records.columns import SCENARIO_COLUMNS, describe
 from shakekit.records.quality import record_flags
@@ -18,7 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LONG = ("record", "im", "component", "value", "unit", "reason")
-_TEXTS = ("flags", "processing", "notes", "channels", "files")
+_COORDINATES = ("event_lon", "event_lat", "station_lon", "station_lat")
+_TEXTS = ("settings", "flags", "processing", "notes", "channels", "files")
 _STATUS = ("usable_period", "damping", *_TEXTS)
 _RESERVED = {*_LONG, *_STATUS}
 
@@ -43,17 +46,20 @@ def measured_row(request: Request, record: Record) -> str:
     values = measurement.values
     periods = [span[1] for value in values if not value.reason and (span := value.im.period_range)]
     flags = record_flags(record, max(periods, default=None))
-    notes = [*record.notes, *_length_note(record), *measurement.notes]
+    notes = [*record.notes, *length_note(record), *measurement.notes]
     about = {"record": record.name} | {
         f"manifest_{name}" if name in _RESERVED else name: _plain(value)
         for name, value in describe(record).items()
     }
-    about |= {
+    distances = _distances(about)
+    computed = [f"{' and '.join(distances)} computed from the coordinates"] if distances else []
+    about |= distances | {
         "usable_period": _plain(record.usable_period),
         "damping": request.damping,
+        "settings": request.settings,
         "flags": "; ".join(flags),
         "processing": "; ".join(record.history),
-        "notes": "; ".join(notes),
+        "notes": "; ".join((*notes, *computed)),
         "channels": "; ".join(f"{role}: {label}" for role, label in record.labels.items()),
         "files": "|".join(record.files),
     }
@@ -73,14 +79,17 @@ def measured_row(request: Request, record: Record) -> str:
     return json.dumps(row, separators=(",", ":"))
 
 
-def _length_note(record: Record) -> list[str]:
-    if record.h1 is None or record.h2 is None or len(record.h1) == len(record.h2):
-        return []
-    lengths = len(record.h1), len(record.h2)
-    return [
-        f"the horizontals differ in length ({lengths[0]} and {lengths[1]} samples), so spectra "
-        f"and rotated components use the first {min(lengths)} of both"
-    ]
+def _distances(known: Mapping[str, Any]) -> dict[str, float]:
+    """`repi` and `rhyp` from the coordinates, in km, unless either is given."""
+    places = [known.get(name) for name in _COORDINATES]
+    if known.get("repi") is not None or known.get("rhyp") is not None:
+        return {}
+    if not all(isinstance(degrees, int | float) for degrees in places):
+        return {}
+    repi, depth = float(great_circle(*np.array(places))), known.get("hypo_depth")
+    if not isinstance(depth, int | float):
+        return {"repi": repi}
+    return {"repi": repi, "rhyp": math.hypot(repi, depth)}
 
 
 def _plain(value: object) -> object:

@@ -77,9 +77,10 @@ def measure(
     Returns
     -------
     DataFrame
-        A row for each record: `record`, its metadata, `usable_period` (s), `damping`, `flags`,
-        `processing`, `notes`, `channels`, `files`, and values such as `SA(1) RotD50 [g]`. With
-        `long`: `record`, `im`, `component`, `value`, `unit`, `reason`, and the same metadata.
+        A row for each record: `record`, its metadata, `usable_period` (s), `damping`, `settings`
+        (options other than the standard ones that changed a value), `flags`, `processing`,
+        `notes`, `channels`, `files`, and values such as `SA(1) RotD50 [g]`. With `long`:
+        `record`, `im`, `component`, `value`, `unit`, `reason`, and the same metadata.
     """
     check_errors(errors)
     request = build_request(

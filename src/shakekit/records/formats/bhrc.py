@@ -29,14 +29,12 @@ def _parse(source: Source) -> Iterator[Entry]:
 
 
 def _samples(section: Section) -> Samples:
-    source = section.source
-    reals = source.text(section.after_lines(7), section.after_lines(9)).split()
-    rate = fields.number(reals[6]) if len(reals) > 6 else None
+    rate = section.real(7)
     duration = fields.number_after("DURATION", section.header)
     if not rate:  # digitised film, which has the column of times that the header speaks of
         return section.digitised()
     if duration and abs(section.count / rate - duration) > 0.01 * duration:
-        raise source.error(
+        raise section.source.error(
             f"{section.count} samples at {rate:g} a second do not last the stated {duration:g} s.",
             section.start,
         )

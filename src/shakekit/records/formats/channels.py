@@ -8,13 +8,12 @@ import numpy as np
 
 from shakekit.core.errors import UsageError, warn
 from shakekit.core.units import unit_factor
-from shakekit.records.channel import Channel, Metadata
+from shakekit.records.channel import CREDIBLE_PEAK, MAX_PEAK, Channel, Metadata
 from shakekit.records.formats.base import Entry, Samples
 from shakekit.records.formats.numbers import check_count
 from shakekit.records.formats.source import Source
+from shakekit.records.record import checked_step
 
-_STEPS = (1e-7, 1e3)
-_DOUBTFUL_PEAK, _ABSURD_PEAK = 20.0, 1e12
 _RANGES = {
     "mag": (-3, 10),
     "hypo_depth": (-10, 800),
@@ -56,9 +55,9 @@ def loaded_channel(entry: Entry, source: Source, format_name: str) -> Channel:
     _require_options(samples, source)
     acceleration = samples.values * _factor(samples, source, notes)
     peak = max(acceleration.max(), -acceleration.min())
-    if peak > _ABSURD_PEAK:
+    if peak > MAX_PEAK:
         raise source.error(f"a sample of {peak:.3g} g is no ground motion: the file is damaged.")
-    if peak > _DOUBTFUL_PEAK:
+    if peak > CREDIBLE_PEAK:
         notes.append(f"the peak of {peak:.4g} g is not credible: check the unit")
         warn(f"{source.name}: {notes[-1]}.")
     dt = _step(samples, source, notes)
@@ -97,13 +96,11 @@ def _step(samples: Samples, source: Source, notes: list[str]) -> float:
     given = source.options.dt
     dt = given if samples.dt is None else samples.dt
     assert dt is not None
-    if not _STEPS[0] <= dt <= _STEPS[1]:
-        fault = "must be above zero, not" if dt <= 0 else "cannot be"
-        raise source.error(f"the time step {fault} {dt:g} s.")
+    dt = checked_step(dt, source.name)
     if given is not None and not math.isclose(dt, given, rel_tol=1e-4):
         notes.append(f"the file's own time step, {dt:g} s, was used and not --dt {given:g}")
         warn(f"{source.name}: {notes[-1]}.")
-    return float(dt)
+    return dt
 
 
 def _plausible(metadata: Metadata) -> Metadata:

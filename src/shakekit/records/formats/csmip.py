@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from functools import partial
 
 from shakekit.records.channel import Metadata, direction
@@ -13,6 +14,8 @@ from shakekit.records.formats.volumes import Section, sections
 _CHANNEL = re.compile(r"\n *chan +\d+ *:")
 _CORRECTED = re.compile(r"\n *corrected accelerogram")
 _SPECTRA = r"response and fourier|response spectra"
+_STATION = r"^ *station (?:no|id)\."
+_UNSET_CLOCK = datetime(1980, 1, 1, tzinfo=UTC)
 
 
 def _kind(head: Head) -> str:
@@ -33,44 +36,45 @@ def _parse(source: Source) -> Iterator[Entry]:
 
 
 def _samples(section: Section) -> Samples:
+    if section.is_corrected:
+        return section.corrected()
     if (samples := section.announced()) is not None:
         return samples
-    if _is_corrected(section):
-        raise section.source.error("the block of acceleration is missing.", section.start)
     if rate := fields.number(section.item(r"at +([\d.]+) +samples/sec")):
         return section.evenly_spaced(1 / rate)
     return section.digitised()
 
 
-def _is_corrected(section: Section) -> bool:
-    return bool(section.item(r"^ *(corrected) accelerogram"))
+def _time(text: str | None) -> datetime | None:
+    time = fields.moment(text, zone=None)
+    return None if time == _UNSET_CLOCK else time
 
 
 def _metadata(section: Section) -> Metadata:
     hypocentre = section.item(r"^ *hypocenter(.*)") or ""
     event_lat, event_lon = fields.coordinates(hypocentre)
-    station_lat, station_lon = fields.coordinates(section.item(r"^ *station no\.(.*)"))
+    station_lat, station_lon = fields.coordinates(section.item(rf"{_STATION}(.*)"))
     mag, mag_type = fields.magnitude(fields.text_of(r"(\bm[a-z]? *[=:].*)", hypocentre))
     highpass, lowpass = fields.pass_band(section.item(r"filtered with(.*)"))
     event = section.item(r"^ *uncorrected accelerogram.*\n+(?!rc?e?c?o?rd of)(.+?)(?:  |$)")
-    name = section.item(r"^ *station no\..*\n+(?!chan)(.+?)(?:  |$)")
+    name = section.item(rf"{_STATION}.*\n+(?!chan)(.+?)(?:  |$)")
     return Metadata(
         event=event,
-        event_time=fields.moment(section.item(r"\(origin[^:\n]*:(.*)"), zone=None),
+        event_time=_time(section.item(r"\(origin[^:\n]*:(.*)")),
         mag=mag,
         mag_type=mag_type,
         event_lon=event_lon,
         event_lat=event_lat,
         hypo_depth=fields.number_after(r"\bH *=", hypocentre),
-        station=section.item(r"^ *station no\. {0,3}(\w+)(?: |$)") or name,
+        station=section.item(_STATION + r" {0,3}(\w+)(?: |$)") or name,
         station_name=name,
         station_lon=station_lon,
         station_lat=station_lat,
         sensor=section.item(r"^ *chan +\d+ *:.*location:(.*)"),
-        start_time=fields.moment(section.item(r"(?:start|trigger) time:(.*)"), zone=None),
+        start_time=_time(section.item(r"(?:start|trigger) time:(.*)")),
         highpass=highpass,
         lowpass=lowpass,
-        corrected=_is_corrected(section),
+        corrected=section.is_corrected,
     )
 
 

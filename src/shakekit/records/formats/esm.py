@@ -38,6 +38,7 @@ def _parse(source: Source) -> Iterator[Entry]:
 def _metadata(header: fields.KeyedHeader, stream: str) -> Metadata:
     # A name such as CENTRAL_ITALY is shared by many earthquakes; the ID tells them apart.
     name, identifier = header.text("EVENT_NAME"), header.text("EVENT_ID")
+    name = None if name == "None" else name
     day, clock = header.text("EVENT_DATE_YYYYMMDD"), header.text("EVENT_TIME_HHMMSS")
     moment, local = header.number("MAGNITUDE_W"), header.number("MAGNITUDE_L")
     depth = header.number("SENSOR_DEPTH_M")

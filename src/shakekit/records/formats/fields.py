@@ -115,9 +115,9 @@ def moment(text: str | None, *, order: str = "mdy", zone: float | None = 0) -> d
         zone = _ZONES[name.upper()]
     if compact := re.match(r"\s*(\d{4})(\d\d)(\d\d)[_ T](\d\d)(\d\d)(\d\d(?:\.\d+)?)", text):
         return utc(*map(float, compact.groups()), zone=zone)
-    clock = re.search(r"(?<!\d)(\d\d?): ?(\d\d?)(?:: ?(\d\d?(?:[.,]\d*)?))?", text) or re.search(
-        r"(?<=\d)[\s,]+-?(\d\d)(\d\d)()(?=\s*(?:[a-z]{2,4}\s*)?$)", text, re.I
-    )
+    clock = re.search(
+        r"(?<!\d)(\d\d?): ?(\d\d?)(?:: {0,2}(\d\d?(?:[.,]\d*)?|\.\d+))?", text
+    ) or re.search(r"(?<=\d)[\s,]+-?(\d\d)(\d\d)()(?=\s*(?:[a-z]{2,4}\s*)?$)", text, re.I)
     if not clock:
         return None
     time = float(clock[1]), float(clock[2]), number(clock[3]) or 0

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 
+from shakekit.core.errors import InputError
 from shakekit.records.channel import Metadata, direction
 from shakekit.records.formats import fields, numbers, peer
 from shakekit.records.formats.base import Entry, Format, Head, Samples
@@ -40,8 +41,7 @@ def _parse(source: Source) -> Iterator[Entry]:
 
     def load() -> Samples:
         if 2 not in reals:
-            pairs = numbers.read_block(source, start, None, count // 2, width=width, each=2)
-            samples = digitised(source, pairs, "cm/s^2", start)
+            samples = _film(source, start, count // 2, width)
             return replace(samples, notes=samples.notes + notes)
         dt = 1 / fields.required(source, reals[2], "sampling rate")
         return Samples(
@@ -59,6 +59,22 @@ def _parse(source: Source) -> Iterator[Entry]:
         if not label:
             label, metadata = peer.described(copied[1] + copied[2], "")
     yield Entry(load, label, _direction(label, integers), metadata)
+
+
+def _film(source: Source, start: int, count: int, width: int) -> Samples:
+    """Pairs of time and value. Some of the USGS's files end in a line of another record."""
+    try:
+        pairs = numbers.read_block(source, start, None, count, width=width, each=2)
+    except InputError as error:
+        last_line = source.data.rstrip().rfind(b"\n") + 1
+        try:
+            pairs = numbers.read_block(source, start, last_line, count, width=width, each=2)
+        except InputError:
+            raise error from None
+        samples = digitised(source, pairs, "cm/s^2", start)
+        stray = f"left out a line past the {count} points that the header gives"
+        return replace(samples, notes=(*samples.notes, stray))
+    return digitised(source, pairs, "cm/s^2", start)
 
 
 def _direction(label: str, integers: Table) -> tuple[bool | None, float | None]:

@@ -1,4 +1,4 @@
-"""Volume I of the University of Southern California's network: digitised film."""
+"""Volumes I (digitised film) and II (corrected) of the University of Southern California."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from shakekit.records.formats.base import Entry, Format, Head
 from shakekit.records.formats.source import Source
 from shakekit.records.formats.volumes import sections
 
-_TITLE = rb"file +\d+ +of"
+_TITLE = rb"corrected accelerogram|file +\d+ +of"
 
 
 def _detect(head: Head) -> bool:
@@ -17,8 +17,8 @@ def _detect(head: Head) -> bool:
 
 
 def _parse(source: Source) -> Iterator[Entry]:
-    if source.find(_TITLE + rb" +uncorrected") is None:
-        raise source.error("of USC's files only volume I (uncorrected) can be read.")
+    if source.find(rb".*spectr", 0, 200) is not None:
+        raise source.not_acceleration("spectra")
     for section in sections(source, _TITLE):
         # Each line ends in its own length.
         header = re.sub(r"(?m) {2,}\d\d?$", "", section.header)
@@ -26,9 +26,11 @@ def _parse(source: Source) -> Iterator[Entry]:
         station = fields.text_of(r"^ *station(.*)", header) or ""
         event_lat, event_lon = fields.coordinates(fields.text_of(r"^ *epicenter(.*)", header))
         station_lat, station_lon = fields.coordinates(station)
+        highpass, lowpass = fields.pass_band(section.item(r"filtered between(.*)"))
         metadata = Metadata(
             event=event,
             event_time=fields.moment(fields.text_of(r"of volume.*\n+.*\n+(.*)", header), zone=None),
+            mag=section.real(12),
             event_lon=event_lon,
             event_lat=event_lat,
             network="USC",
@@ -36,16 +38,19 @@ def _parse(source: Source) -> Iterator[Entry]:
             station_name=fields.text_of(r"^ *station.*\n+(?!comp )(.*)", header),
             station_lon=station_lon,
             station_lat=station_lat,
-            corrected=False,
+            highpass=highpass,
+            lowpass=lowpass,
+            corrected=section.is_corrected,
         )
         label = fields.text_of(r"^ *comp +(\S+)", header) or ""
-        yield Entry(section.digitised, label, direction(label), metadata)
+        load = section.corrected if section.is_corrected else section.digitised
+        yield Entry(load, label, direction(label), metadata)
 
 
 FORMATS = (
     Format(
         "usc",
-        "USC volume I: digitised film",
+        "USC volumes I (digitised film) and II (corrected)",
         "University of Southern California strong-motion network",
         _detect,
         _parse,

@@ -14,7 +14,7 @@ from shakekit.records.formats.steps import digitised
 
 _END = rb"/&"
 _INTEGERS = rb"(?:-?\d++[ \t]++){7}[-\d \t\r]*+$"
-_ACCELERATION = rb"\d++ +(?:points of accel\w* data|accelerogram points)"
+_ACCELERATION = rb"\d++ +(?:points of acc\w* data|accelerogram points)"
 _MOST_CHANNELS = 1000
 
 
@@ -47,6 +47,15 @@ class Section:
     def unit(self) -> str | None:
         return self.item(r"^ *UNITS.*? (?:ARE|IS) +(?:SEC\w* +AND +)?(\S+?)[.,]?(?: |$)")
 
+    @property
+    def is_corrected(self) -> bool:
+        return bool(self.item(r"^ *(corrected) accelerogram"))
+
+    def real(self, number: int) -> float | None:
+        """One of the first reals of the header, counted from one."""
+        reals = self.source.text(self.after_lines(7), self.after_lines(9)).split()
+        return fields.number(reals[number - 1]) if len(reals) >= number else None
+
     def after_lines(self, count: int) -> int:
         """The position past so many filled lines of the header's numbers."""
         position = self.numbers
@@ -68,20 +77,28 @@ class Section:
         rate = fields.number(fields.text_of(r"at +([\d.]+) *(?:pts|points|samples)/s", line))
         step = 1 / rate if rate else fields.number_after("spaced at", line)
         dt = fields.required(source, step, "time step", position)
-        unit = fields.text_of(r"(?:units:|units of|sec[.,]* +in(?! units)) *([a-z][\w/^*]*)", line)
+        unit = fields.text_of(
+            r"(?:units:|units of|in units(?!:| of)|sec[.,]* +in(?! units)) *([a-z][\w/^*]*)", line
+        )
         if unit is None:
             unit = self.item(r"PEAK ACCELERATION *= *\S+ +(\S+)") or self.unit
         start = source.next_line(position)
         end = source.seek(rb"\d++ +points of", start, self.end) or self.end
         values = numbers.read_fortran(source, start, end, count, line)
         if self.end is None and end is not None:  # no end mark: is the last block whole?
-            last = source.seek(rb"\d++ +points of displ", end)
+            last = source.seek(rb"\d++ +points of dis", end)
             if last is None:
                 raise source.error("the file is cut short: a channel has no end mark (/&).")
             line = source.line(last)
             count = fields.sample_count(source, fields.number(line), last)
             numbers.read_fortran(source, source.next_line(last), None, count, line)
         return Samples(values, unit, dt)
+
+    def corrected(self) -> Samples:
+        """The acceleration of a volume 2, which is always announced."""
+        if (samples := self.announced()) is None:
+            raise self.source.error("the block of acceleration is missing.", self.start)
+        return samples
 
     def evenly_spaced(self, dt: float | None) -> Samples:
         """Samples that follow the header at once."""
