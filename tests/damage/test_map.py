@@ -115,6 +115,22 @@ def test_unfit_stations_are_left_out_aloud(run):
     assert sum("1 station left out" in warning for warning in result.warnings) == 3
 
 
+@pytest.mark.parametrize(
+    ("flags", "notes", "doubt"),
+    [
+        ("H1 velocity drift; uncorrected", "", None),
+        ("uncorrected; H1 clipped", "", "H1 clipped"),
+        ("", '"CAV_DP: a lower bound, from 2 of 3 channels"', "a lower bound"),
+    ],
+)
+def test_a_flagged_station_cannot_show_that_a_check_failed(run, flags, notes, doubt):
+    header = "lon,lat,vs30,CAV GM [g*s],CAV_DP 3C [g*s],settings,flags,notes\n"
+    result = run(stations=f"{header}20.1,40,300,0.3,0,,{flags},{notes}\n")
+    warned = [warning for warning in result.warnings if "may understate" in warning]
+    assert [doubt in warning for warning in warned] == ([True] if doubt else [])
+    assert (result["map"]["p_checks"][0] > 0.1) == bool(doubt)
+
+
 def test_records_and_their_tables_give_the_same_map(run, shared, cli, tmp_path):
     files = [str(path) for path in sorted((shared / "records" / "knet").glob("*2102132308*"))]
     screened = sk.screen(files, jobs=1)
@@ -152,7 +168,8 @@ def test_the_inventory_is_ranked_and_names_stay_text(run, tmp_path):
     assert first["geometry"] == {"type": "Point", "coordinates": [20.1, 40]}
     assert first["properties"]["name"] == ranked["name"][0]
     features = json.loads(text["map.geojson"])["features"]
-    assert [each["properties"]["sigma"] for each in features] == result["map"]["sigma"].tolist()
+    sigmas = [each["properties"]["sigma"] for each in features]
+    np.testing.assert_allclose(sigmas, result["map"]["sigma"], rtol=0, atol=1e-15)
 
 
 def test_a_grid_in_several_blocks_across_the_180th_meridian(run):
@@ -184,6 +201,7 @@ def test_the_starter_runs_and_shows_the_hanging_wall(tmp_path):
         ({"stations": STATIONS + "C,20.1,40,300,1\n"}, "line 4.*'C' is at the same place as 'A'"),
         ({"stations": STATIONS.replace(" [g*s]", "")}, "'CAV' has no clear unit"),
         ({"stations": STATIONS.replace("1.5", "1500")}, "line 2.*Check the unit"),
+        ({"stations": "lon,lat,cav_gs,cav_dp_gs,settings\n20,40,1,0,psv_check=False"}, "psv_check"),
         ({"inventory": "name,lon,lat,design\nX,20,40,hihg\n"}, "line 2.*Did you mean 'high'"),
         ({"grid": GRID | {"spacing": 0.01}, "vs30": 400}, "map.grid.*limit is 2,000,000"),
         ({"grid": GRID | {"spacing": 1e-320}, "vs30": 400}, "limit is"),

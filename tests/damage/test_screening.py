@@ -62,6 +62,18 @@ def test_the_check_cases(motion, psa, psv, cav_std, verdict):
     assert row["cav_dp_gs"] == (row["cav_std_gs"] if verdict == "exceeded" else 0)
 
 
+@pytest.mark.parametrize(("frequency", "duration"), [(5, 8), (20, 10)])
+def test_rounded_files_with_one_faint_signal_on_both_idle_components(
+    cli, tmp_path, frequency, duration
+):
+    paths = [tmp_path / name for name in ("a.txt", "b.txt", "c.txt")]
+    faint = sine(1e-4, 3, duration)
+    for path, samples in zip(paths, (sine(0.03, frequency, duration), faint, faint), strict=True):
+        np.savetxt(path, samples, fmt="%.4f")
+    outcome = cli("damage", *paths, "--together", "--unit", "g", "--dt", DT)
+    assert (outcome.status, outcome.table["obe"].tolist()) == (0, ["not exceeded"])
+
+
 def test_epri_leaves_out_the_psv_check():
     row = screen(sine(0.03, 1.25, 12), options={"psv_check": False})
     assert (row["obe"], row["cav_dp_gs"]) == ("not exceeded", 0)
@@ -130,7 +142,9 @@ DOUBTS = {
     "H2 is dead": {"h2": np.full(len(WEAK), 0.01)},
     "H2 clipped": {"h2": np.clip(sine(0.01, 3.3, 10), -0.006, 0.006)},
     "H2 ends while H1": {"h2": WEAK[:1000]},
-    "H2 has a gap": {"h2": GAPPED},
+    "H2 stands still": {"h2": GAPPED},
+    "V stands still": {"vertical": np.r_[WEAK[:1000], np.zeros(4001)]},
+    "V stands still while H1": {"vertical": np.r_[np.zeros(3000), WEAK[:2001]]},
     "V has a step of 0.05": {"vertical": sine(1e-3, 1.3, 10, 0.05), "vertical_dt": 0.05},
     "not at right angles": {"orthogonal": False},
     "low-pass filter at 8": {"metadata": Metadata(lowpass=8)},
@@ -187,6 +201,7 @@ def test_the_onset_of_damage_follows_the_probability():
         "frequency_hz,horizontal_g\n1,0.25\n10,2.5\n",
         "Period (s);SA (g)\n0;0,2\n0,1;2,5\n1;0,25\n",
         "OBE, unit 1\n\nf,H,V\nHz,m/s2,m/s2\n10,24.516625,1\n1,2.4516625,1\n",
+        "Frequency (cps),Acceleration (g)\n1,0.25\n10,2.5\n",
         "freq,psa_cm_s2,vertical_gal\n1,245.16625,100\n3,,100\n10,2451.6625,100\n",
         "frequency,period,PSV [cm/s]\n1,1,39.0194\n10,0.1,39.0194\n",
         "T [s],SA 2% (g),SA 5% (g)\n1,0.5,0.25\n0.1,4,2.5\n",
@@ -210,6 +225,7 @@ def test_design_spectra_as_people_write_them(tmp_path, text):
         ("frequency,sa_g\n1,0.3\n10,0\n", "line 3"),
         ("x,sa_g\n1,0.3\n10,0.3\n", "no column 'frequency"),
         ("frequency,a_g,b_g\n1,0.3,1\n10,0.3,1\n", "same direction"),
+        ("frequency,component,sa_g\n1,V,0.3\n10,V,0.3\n", "each direction a column"),
         ("frequency,SSE [g]\n1,0.3\n10,0.3\n", "not the OBE"),
         ("frequency,damping,sa_g\n1,0.02,0.3\n10,0.02,0.3\n", "line 2.*5 % damping"),
     ],

@@ -31,6 +31,10 @@ def test_table_4_3(cli, pne):
     assert table["median_gs"].round(2).tolist() == TABLE_4_3[0.5][0]
 
 
+def test_the_probability_comes_back_as_given():
+    assert sk.thresholds(0.05)["pne"].tolist() == [0.05] * 4
+
+
 def test_the_limit_of_0_16_is_as_cautious_as_the_paper_says():
     first = sk.thresholds("epri").iloc[0]
     assert (round(100 * first["pne"], 2), round(100 * first["pne_std"], 2)) == (0.35, 0.25)

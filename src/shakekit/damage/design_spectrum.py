@@ -15,8 +15,8 @@ from shakekit.tables.names import name_key
 from shakekit.tables.reading import TableSource, read_table
 from shakekit.tables.table import Table
 
-_FREQUENCY = ("frequency", "freq", "f", "hz")
-_PERIOD = ("period", "per", "t", "tn", "period_sec")
+_FREQUENCY = ("frequency", "freq", "f", "hz", "frequency_cps", "freq_cps", "natural_frequency")
+_PERIOD = ("period", "per", "t", "tn", "period_sec", "natural_period")
 _DIRECTIONS = {
     "H1": ("h1", "horizontal1"),
     "H2": ("h2", "horizontal2"),
@@ -48,6 +48,11 @@ DesignSpectra = Mapping[str, DesignCurve]
 def read_design_spectra(source: TableSource) -> DesignSpectra:
     """Read a table with a frequency or period column, and a column for each direction."""
     table = read_table(source, expect=("frequency", "frequency_hz", "period", "period_s"))
+    if column := table.find("component", "direction"):
+        raise InputError(
+            f"{table.name}: in place of the column {column!r}, give each direction a column of "
+            "its own: 'horizontal [g]' and 'vertical [g]'."
+        )
     frequencies = _frequencies(table)
     _check_damping(table)
     curves = {

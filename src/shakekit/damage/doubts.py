@@ -63,8 +63,8 @@ def _step_doubts(name: str, dt: float, checks: ComponentChecks) -> Iterator[str]
 
 
 def _lost_shaking(name: str, acceleration: Floats, dt: float, checks: Checks) -> Iterator[str]:
-    """Whether the channel ends, or drops out, while another is counting CAV_STD."""
-    changes = np.flatnonzero(np.diff(acceleration)) * dt
+    """Whether the channel has ended, or stands still, while another is counting CAV_STD."""
+    changes = np.r_[-1, np.flatnonzero(np.diff(acceleration)), len(acceleration)] * dt
     long = np.flatnonzero(np.diff(changes) > 1 + dt)
     for other, checked in checks.items():
         if other == name:
@@ -75,7 +75,7 @@ def _lost_shaking(name: str, acceleration: Floats, dt: float, checks: Checks) ->
             return
         before, after = changes[long], changes[long + 1]
         if (np.searchsorted(starts, before) < np.searchsorted(starts, after - 1)).any():
-            yield f"{name} has a gap while {other} is shaking"
+            yield f"{name} stands still while {other} is shaking"
             return
 
 

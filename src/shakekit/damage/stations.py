@@ -1,5 +1,6 @@
 """What stations recorded: a table of one's own, or the result of `measure` or `damage`."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ EXPECTED_COLUMNS = ("lon", "lat", "longitude", "latitude", "station_lon", "stati
 
 _SAME_PLACE = 0.01  # km
 _MOST_CAV = 30.0  # g*s, beyond any record
+# In the flags and notes of `measure`. Drift and a lack of correction hardly move CAV.
+_UNDERSTATES = re.compile(r"[^;\s][^;]{0,40}\b(?:clipped|dead|cut short|unreadable|lower bound)\b")
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,8 @@ def read_stations(table: Table, psv_check: bool) -> Stations:
         table.numbers(ratio, minimum=0) if ratio else unknown,
     )
     _check_screening(table, stations, psv_check)
-    sensors = table.texts(column) if (column := table.find("sensor")) else [""] * len(table)
-    buried = np.array([is_buried(sensor) for sensor in sensors])
+    _heed_doubts(table, stations)
+    buried = np.array([is_buried(sensor) for sensor in _texts(table, "sensor")])
     for unfit, reason in ((~(cav > 0), "no CAV from two horizontals"), (buried, "below ground")):
         if unfit.any():
             count, first = counted(int(unfit.sum()), "station"), places.names[unfit.argmax()]
@@ -99,23 +102,40 @@ def _check_screening(table: Table, stations: Stations, psv_check: bool) -> None:
     if (impossible := (stations.cav_dp > 0) & (stations.cav_dp < CAV_LIMIT)).any():
         place = table.place(int(impossible.argmax()))
         raise InputError(f"{place}: CAV_DP is either 0 or above {CAV_LIMIT} g*s. Check the value.")
-    if (column := table.find("psv_check")) and (table.booleans(column) == (not psv_check)).any():
+    checked = np.full(len(table), np.nan)
+    if column := table.find("psv_check"):
+        checked = table.booleans(column)
+    elif column := table.find("settings"):  # of `measure`
+        applied = ["psv_check=False" not in settings for settings in table.texts(column)]
+        checked = np.where(np.isnan(stations.cav_dp), np.nan, applied)
+    if (checked == (not psv_check)).any():
         raise InputError(
             f"{table.name}: the records were screened with another psv_check than the map's. "
             "Make the two agree."
         )
-    if column := table.find("doubts"):
-        doubtful = np.array([bool(text) for text in table.texts(column)])
-        # A doubtful record can show that a check was passed, but not that it was failed.
-        stations.cav_dp[doubtful & (stations.cav_dp == 0)] = np.nan
-        stations.cav_std[doubtful & (stations.cav_std <= CAV_LIMIT)] = np.nan
-        stations.floor_ratio[doubtful & (stations.floor_ratio <= 1)] = np.nan
-        if doubtful.any():
-            warn(
-                f"{counted(int(doubtful.sum()), 'station')} may understate the shaking (the first: "
-                f"{stations.places.names[doubtful.argmax()]}, where "
-                f"{table.texts(column)[doubtful.argmax()]})."
-            )
+
+
+def _heed_doubts(table: Table, stations: Stations) -> None:
+    """A doubtful record can show that a check was passed, but not that it was failed."""
+    measured = zip(_texts(table, "flags"), _texts(table, "notes"), strict=True)
+    doubts = [
+        stated or "; ".join(_UNDERSTATES.findall("; ".join(remarks)))
+        for stated, remarks in zip(_texts(table, "doubts"), measured, strict=True)
+    ]
+    doubtful = np.array([bool(doubt) for doubt in doubts]) & (stations.cav > 0)
+    stations.cav_dp[doubtful & (stations.cav_dp == 0)] = np.nan
+    stations.cav_std[doubtful & (stations.cav_std <= CAV_LIMIT)] = np.nan
+    stations.floor_ratio[doubtful & (stations.floor_ratio <= 1)] = np.nan
+    if doubtful.any():
+        first = int(doubtful.argmax())
+        warn(
+            f"{counted(int(doubtful.sum()), 'station')} may understate the shaking "
+            f"(the first, {stations.places.names[first]}: {doubts[first]})."
+        )
+
+
+def _texts(table: Table, name: str) -> list[str]:
+    return table.texts(column) if (column := table.find(name)) else [""] * len(table)
 
 
 def _check_apart(places: Places) -> None:

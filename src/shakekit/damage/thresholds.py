@@ -85,6 +85,8 @@ def thresholds(
     summary = {}
     for column, spread in _SPREADS.items():
         summary[column], summary[spread] = groups[column].mean(), groups[column].std()
+    if not isinstance(probability, str):
+        summary["pne"] = groups["pne"].first()  # a mean would turn 0.05 into 0.04999...
     return pd.DataFrame(summary).reset_index()
 
 
