@@ -204,3 +204,17 @@ def test_a_saved_curve_is_accepted(cli, bradley, tmp_path, curve):
 def test_refusals(simulated, options, error, message):
     with pytest.raises(error, match=message):
         sk.derive(simulated, "CAV", "PGA", **{"model": "CB10,BA08", "samples": 100} | options)
+
+
+def test_the_longest_period_agrees_with_bradleys_own_programs(shared, bradley):
+    """Their residuals, too, put PGA with SA(10) more than 0.04 from his equation's 0.262."""
+    ours = sk.derive(bradley, "PGA", "SA(10)", model=NGA, method="total", samples=100)
+    table = bradley.table
+    usable = table.loc[table["usable_period"] > 10, "record"].astype(int)
+    for model, rho in ours[["model", "rho"]].to_numpy()[:-1]:
+        theirs = pd.read_csv(shared / f"flatfiles/nga_west1/reference_residuals_{model}.csv.gz")
+        pga, *_, longest = (
+            rows.set_index("RSN").loc[usable, "total_norm"]
+            for _, rows in theirs.groupby("im", sort=False)
+        )
+        assert rho == pytest.approx(pga.corr(longest), abs=0.006)

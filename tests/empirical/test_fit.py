@@ -276,3 +276,24 @@ def test_a_variance_of_zero_is_pointed_out():
     with pytest.warns(sk.ShakekitWarning, match="tau is estimated as zero"):
         result = sk.fit(table, "y ~ 1 + (1|event)")
     assert estimates(result) == pytest.approx({"intercept": 0, "tau": 0, "phi": 1, "sigma": 1})
+
+
+def test_the_depth_h_needs_no_starting_value(simulated):
+    ln_pga = 1 - 1.2 * np.log(np.hypot(simulated["rjb"], 9)) + 1e-4 * np.sin(simulated.index)
+    table = simulated.assign(y=ln_pga)
+    with pytest.warns(sk.ShakekitWarning, match="h is not a column, so it is fitted"):
+        result = sk.fit(table, "y ~ ln(sqrt(rjb**2 + h**2))")
+    np.testing.assert_allclose(result["estimate"][:3], [1, -1.2, 9], atol=1e-3)
+    assert "h" not in sk.fit(table.assign(h=9), "y ~ ln(sqrt(rjb**2 + h**2))")["term"].tolist()
+    with pytest.raises(InputError, match="unknown column 'h'"):
+        sk.fit(table, "y ~ rjb + h")
+
+
+def test_a_refused_save_keeps_the_table_and_the_report(cli, simulated, tmp_path):
+    path, page = tmp_path / "table.csv", tmp_path / "fit.html"
+    simulated.rename(columns={"CAV_gs": "CAV"}).to_csv(path, index=False)
+    saving = ("--save", tmp_path / "model.toml", "--report", page)
+    run = cli("fit", path, "--formula", "ln(CAV) ~ mag", *saving)
+    assert (run.status, run.table["term"].tolist()) == (1, ["intercept", "mag", "sigma"])
+    assert '--unit "CAV=UNIT"' in run.err
+    assert page.exists()

@@ -28,6 +28,12 @@ def observed(table, im, **options):
         ("pga_cm_s2", "PGA", "cm/s^2", ""),
         ("PGA_gal_EW", "PGA", "cm/s^2", "H2"),
         ("PGA (%g)", "PGA", "%g", ""),
+        ("Peak Ground Acceleration (g)", "PGA", "g", ""),
+        ("T = 0.2 s", "SA(0.2)", None, ""),
+        ("SA.0.2.", "SA(0.2)", None, ""),
+        ("SA-1.0 (g)", "SA(1)", "g", ""),
+        ("EQ No.", "event", None, ""),
+        ("f_hp (Hz)", "highpass1", "Hz", ""),
         ("PGA_%g", "PGA", "%g", ""),
         ("PGA (RotD50, g)", "PGA", "g", "RotD50"),
         ("PGV_cms", "PGV", "cm/s", ""),
@@ -237,3 +243,34 @@ def test_show_columns_of_a_workbook(cli, tmp_path):
     shown = cli("residuals", path, "--show-columns", "--column", "rrup=Dist").table
     assert shown["column"].tolist() == ["Mw", "PGA", "Dist"]
     assert shown.set_index("name").loc["PGA", "unit"] == "unknown"
+
+
+def test_a_header_with_a_comma_can_be_named(cli, tmp_path):
+    path = tmp_path / "table.csv"
+    pd.DataFrame({"mag": [6.0], "Range, m": [2000.0]}).to_csv(path, index=False)
+    shown = cli("residuals", path, "--show-columns", "--column", "rrup=Range, m").table
+    assert shown.set_index("name").loc["rrup", ["column", "unit"]].tolist() == ["Range, m", "m"]
+
+
+def test_slips_in_naming_a_column_are_pointed_out():
+    table = pd.DataFrame({"rrup": [5.0], "Dist": [7.0]})
+    with pytest.warns(sk.ShakekitWarning, match="rrupp is not a standard name.*Did you mean rrup"):
+        sk.read_flatfile(table, columns={"rrupp": "Dist"})
+    with pytest.raises(InputError, match="comes first, as in rjb=Dist"):
+        sk.read_flatfile(table, columns={"Dist": "rjb"})
+
+
+def test_all_unknown_units_are_asked_for_at_once():
+    with pytest.raises(InputError, match=r"'PGA' is not known.*: SA, CAV\."):
+        observed({"PGA": [0.1], "SA(1)": [0.1], "SA(2)": [0.1], "CAV": [1.0]}, "PGA")
+
+
+def test_a_measured_spectrum_intensity_does_not_depend_on_the_damping():
+    table = {"damping": [0.02], "SI [cm]": [30.0], "SA(1) [g]": [0.2]}
+    assert observed(table, "SI").values.tolist() == [30.0]
+    assert np.isnan(observed(table, "SA(1)").values).all()
+
+
+def test_a_measure_with_other_settings_is_pointed_out():
+    with pytest.warns(sk.ShakekitWarning, match="CAV5 .* measured with cav5_threshold=10"):
+        observed({"settings": ["cav5_threshold=10"], "CAV5 [g*s]": [0.2]}, "CAV5")

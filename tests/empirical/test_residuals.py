@@ -115,3 +115,20 @@ def test_refusals(simulated):
         sk.residuals(simulated.assign(**{"PGA (g)": 0.1}), "BA08", "PGA")
     with pytest.raises(InputError, match="no record can be used"):
         sk.residuals(simulated.assign(vs30=-999), "BA08", "PGA")
+
+
+def test_the_flag_of_the_usable_period_is_not_a_doubt(simulated):
+    limit = "beyond the usable period of 4 s"
+    table = simulated.head(4).assign(
+        usable_period=4.0, flags=[limit, f"H1 clipped; {limit}", "", f"{limit}; uncorrected"]
+    )
+    with pytest.warns(sk.ShakekitWarning, match="2 records with flags, such as 'H1 clipped',"):
+        sk.residuals(table, "BA08", "PGA")
+    kept = sk.residuals(table, model="BA08", ims="PGA", where="missing(flags)")
+    assert kept["record"].tolist() == ["0000", "0002"]
+
+
+def test_the_estimates_of_all_models_share_one_warning(simulated):
+    warnings = sk.residuals(simulated, "CB08,CB10", "PGA,CAV").attrs["warnings"]
+    (line,) = [text for text in warnings if text.startswith("estimated")]
+    assert line.endswith("z2pt5 for CB08 and CB10.")

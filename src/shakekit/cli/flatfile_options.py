@@ -1,12 +1,18 @@
-"""The options of the commands that read a flatfile."""
+"""What the commands that read a flatfile share: their options, their start and their end."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from shakekit.cli.options import names
 from shakekit.core.errors import UsageError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from shakekit.cli.reporting import PendingReport
+    from shakekit.empirical.summaries import Study
 
 FlatfilePath = Annotated[
     Path, typer.Argument(metavar="FLATFILE", help="A table with a row for each record.")
@@ -58,7 +64,7 @@ ShowColumns = Annotated[
 ]
 
 
-def assignments(values: list[str] | None, option: str) -> dict[str, list[str]]:
+def assignments(values: list[str] | None, option: str, example: str) -> dict[str, list[str]]:
     """NAME=VALUE pairs. An item without a name is one more value of the name before it."""
     found: dict[str, list[str]] = {}
     name = ""
@@ -66,40 +72,75 @@ def assignments(values: list[str] | None, option: str) -> dict[str, list[str]]:
         if "=" in item:
             name, item = (part.strip() for part in item.split("=", 1))
         if not name:
-            raise UsageError(f"{option}: write {item!r} as NAME=VALUE.")
+            raise UsageError(f"{option}: write {item!r} as NAME=VALUE, as in {example}.")
         found.setdefault(name, []).append(item)
     return found
 
 
-def single_assignments(values: list[str] | None, option: str) -> dict[str, str]:
+def single_assignments(values: list[str] | None, option: str, example: str) -> dict[str, str]:
     """NAME=VALUE pairs with one value each."""
-    found = assignments(values, option)
+    found = assignments(values, option, example)
     for name, given in found.items():
         if len(set(given)) > 1:
             raise UsageError(f"{option}: {name} is given more than one value.")
     return {name: given[0] for name, given in found.items()}
 
 
-def reading(
-    columns: list[str] | None, units: list[str] | None, component: str | None, where: str | None
+def begin(
+    path: Path,
+    output: Path | None,
+    show_columns: bool,
+    columns: list[str] | None,
+    units: list[str] | None,
+    **choices: str | None,
 ) -> dict[str, Any]:
-    """The keyword arguments of `read_flatfile`."""
-    return {
-        "columns": assignments(columns, "--column"),
-        "units": single_assignments(units, "--unit"),
-        "component": component,
-        "where": where,
-    }
-
-
-def show_columns(path: Path, options: dict[str, Any], output: Path | None) -> None:
-    """Carry out --show-columns."""
+    """The keyword arguments of `read_flatfile`. With --show-columns, the command ends here."""
     from shakekit.cli.output import emit, say
     from shakekit.empirical.flatfile import read_flatfile
+    from shakekit.tables.writing import check_output
 
-    flatfile = read_flatfile(path, **options)
-    emit(flatfile.columns, output)
-    say(f"{len(flatfile):,} rows. Correct a column with --column, and a unit with --unit.")
+    check_output(output, [path])
+    reading: dict[str, Any] = {
+        "columns": assignments(columns, "--column", "rrup=Dist"),
+        "units": single_assignments(units, "--unit", "CAV=m/s"),
+        **choices,
+    }
+    if show_columns:
+        flatfile = read_flatfile(path, **reading)
+        emit(flatfile.columns, output)
+        say(f"{len(flatfile):,} rows. Correct a column with --column, and a unit with --unit.")
+        raise typer.Exit
+    return reading
+
+
+def finish(
+    result: "Study",
+    page: "PendingReport",
+    title: str,
+    output: Path | None,
+    *,
+    save: Path | None = None,
+    instead: "pd.DataFrame | None" = None,
+) -> None:
+    """Write the files, then the table, for a pipe may close on that. A refused save keeps it.
+
+    A table given `instead` is printed in place of the result and of the lines that sum it up.
+    """
+    from shakekit.cli.output import emit, say
+    from shakekit.empirical.residuals import Residuals
+    from shakekit.empirical.summaries import closing_lines, columns_line
+
+    if line := columns_line(result):
+        say(line)
+    try:
+        if save and not isinstance(result, Residuals):
+            result.save(save)
+            say(f"Saved {save}")
+    finally:
+        page.write(result, title=title)
+        emit(result if instead is None else instead, output)
+    for line in closing_lines(result) if instead is None else ():
+        say(line)
 
 
 def required(values: list[str] | None, option: str) -> list[str]:

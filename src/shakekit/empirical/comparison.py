@@ -106,15 +106,19 @@ def compare(
     events = None if anonymous.all() else pd.factorize(event_names)[0].astype(np.int64)
     unplaced = {"without an event": anonymous & (events is not None)}
     misfits: dict[IM, dict[str, Misfit]] = {im: {} for im in ims}
+    estimates: dict[str, list[str]] = defaultdict(list)
     for model in models:
         if not (served := [im for im in ims if model.predicts(im)]):
             warn(f"{model.name} predicts none of the measures, and is not used.")
             continue
-        motion, lacking = predict_rows(data, model, served)
+        motion, lacking, estimated = predict_rows(data, model, served)
+        estimates[estimated].append(model.name)
         for im, *predicted in zip(served, *motion, strict=True):
             misfit = _misfit(model, im, observations[im], predicted, lacking | unplaced)
             _check(data, misfit, observations[im].component)
             misfits[im][model.name] = misfit
+    if listed := [f"{text} for {' and '.join(names)}" for text, names in estimates.items() if text]:
+        warn(f"estimated, as the table lacks them: {'; '.join(listed)}.")
     comparison = Comparison(data, records, event_names, events, misfits)
     _warn_of_losses(comparison)
     _warn_of_doubtful_records(comparison)

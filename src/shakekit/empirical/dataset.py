@@ -19,6 +19,7 @@ HIGHPASS_MARGIN = 1.25
 """PEER's ratio of the lowest usable frequency to the corner of the high-pass filter."""
 
 _NO_TEXT = frozenset(["nan", "NaN", "N/A", "n/a", "null", *(f"{c:g}" for c in MISSING_CODES)])
+_USABLE_PERIOD_FLAG = re.compile(r"beyond the usable period[^;]*;? ?")
 # Where a unit is assumed, a median outside these bounds shows that it is another.
 _PLAUSIBLE = {"km": (-np.inf, 1500.0), "m/s": (10.0, 1e4)}
 
@@ -74,6 +75,9 @@ class Dataset:
             labels[unnamed] = [f"{word}{row + 1}" for row in self.rows[unnamed]]
         if name == "station" and self._is_named(name, "stationcode") and "network" in self.sources:
             labels = np.where(labels == "", "", self.labels("network") + "." + labels)
+        if name == "flags" and self.has("usable_period"):  # which is heeded value by value
+            others = (_USABLE_PERIOD_FLAG.sub("", flags).strip("; ") for flags in labels)
+            labels = np.array(list(others), dtype=object)
         return labels
 
     def has(self, name: str) -> bool:
@@ -113,15 +117,19 @@ class Dataset:
 
     def missing(self, name: str) -> InputError:
         """The error for a standard name that no column supplies."""
-        spellings = ", ".join(QUANTITIES[name][1].split()[:5]) if name in QUANTITIES else name
+        known = QUANTITIES[name][1].split() if name in QUANTITIES else []
+        spellings = ", ".join(list(dict.fromkeys([name, *(s for s in known if len(s) < 13)]))[:6])
         return InputError(
             f"{self.name}: no column for {name} (looked for {spellings}). {self.advice(name)}"
         )
 
     def unknown_unit(self, name: str, column: str, example: str) -> InputError:
+        doubtful = (s.im for s in self.sources.values() if s.im and s.parts[0].unit is None)
+        others = ", ".join(dict.fromkeys(im.family for im in doubtful if im.family != name))
         return InputError(
             f"{self.name}: the unit of the column {column!r} is not known. State it with "
             f'--unit "{name}=UNIT", as in --unit "{name}={example}", or in the header.'
+            + (f" Do the same for any of these that you use: {others}." if others else "")
         )
 
     def advice(self, name: str) -> str:

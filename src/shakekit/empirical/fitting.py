@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from shakekit.core.errors import collect_warnings
-from shakekit.core.formula import parse_expression, parse_formula
+from shakekit.core.errors import collect_warnings, warn
+from shakekit.core.formula import Formula, parse_expression, parse_formula
 from shakekit.empirical.dataset import Dataset
 from shakekit.empirical.design import Design, build_design
 from shakekit.empirical.estimation import Estimate, estimate
@@ -16,6 +16,9 @@ from shakekit.empirical.flatfile import Flatfile, open_dataset
 from shakekit.empirical.results import Result, check_saving
 from shakekit.empirical.sources import ColumnChoices
 from shakekit.tables.reading import TableSource
+
+DEPTH_START = 6.0
+"""km: about where published models have the depth term h."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ def fit(
         Estimate the variances of random effects by restricted maximum likelihood.
     start : mapping, optional
         The coefficients that enter nonlinearly, with their starting values, as in ``{"h": 6}``.
+        That one is the default for a name `h` that is not a column.
     columns, units, component, where
         As in `read_flatfile`.
 
@@ -83,6 +87,7 @@ def fit(
     first = {name: float(value) for name, value in (start or {}).items()}
     with collect_warnings() as warnings:
         data = open_dataset(table, columns=columns, units=units, component=component, where=where)
+        first |= _depth_start(data, parsed, first)
         design = build_design(data, parsed, weighting, first)
         found = estimate(design, first, reml=reml)
     rows = [*found.values.items(), *found.nonlinear.items(), *found.deviations.items()]
@@ -100,3 +105,12 @@ def fit(
         method = "weighted least squares" if weighting else "least squares"
     inputs = {"Table": data.name, "Filter": where, "Formula": formula, "Weight": weight}
     return Fitted._of(result, FitStudy(data, design, found, method), inputs, warnings)
+
+
+def _depth_start(data: Dataset, formula: Formula, start: Mapping[str, float]) -> dict[str, float]:
+    """The h of sqrt(rjb**2 + h**2) needs no declaring. Any other unknown name may be a slip."""
+    within_term = any("h" in t.names and len(t.names) > 1 for t in formula.terms + formula.offsets)
+    if not within_term or "h" in start or data.has("h") or data.table.find("h"):
+        return {}
+    warn(f"h is not a column, so it is fitted, from {DEPTH_START:g}. --start h=VALUE sets that.")
+    return {"h": DEPTH_START}

@@ -28,6 +28,13 @@ _PLAIN_UNITS = {
     "Hz": ("hz",),
     "": ("", "-", "1", "%", "mw"),
 }
+_IN_WORDS = {
+    "peakgroundacceleration": "pga",
+    "peakgroundvelocity": "pgv",
+    "peakgrounddisplacement": "pgd",
+    "cumulativeabsolutevelocity": "cav",
+    "t90": "ds595",
+}
 _DECIMAL = r"\d+(?:[._p,]\d+)?"
 
 
@@ -115,15 +122,15 @@ def _measure(stem: str) -> IM | None:
     name = re.sub(r",\s*d=0\.050*(?=\))", "", stem.strip().lower())
     name = re.sub(r"^(significant)?[ _]?duration[ _]?(?=5)", "ds", name)
     hertz = rf"f({_DECIMAL})_?p?sa|p?sa[_ (\[]*(?:f=?)?({_DECIMAL})[_ ]?hz[)\]]?"
-    seconds = rf"(?:p?sa[_ (\[]*(?:t[=_]?)?|t_?(?=\d+[._p,s]))({_DECIMAL})[_ ]?(?:s|sec)?[)\]]?"
+    # R saves SA(0.2) as SA.0.2. with a last point, which tells it from SA.2 for 0.2 s.
+    lead = r"p?sa[_ (\[@-]*(?:t ?[=_]? ?)?|p?sa\.(?=\d+\.)|t ?= ?|t_?(?=\d+[._p,s])"
+    seconds = rf"(?:{lead})({_DECIMAL})[_ ]?(?:s|sec)?[)\].]?"
     try:
-        if name == "t90":
-            return IM("DS595")
         if match := re.fullmatch(hertz, name):
             return IM("SA", (_period_of(_decimal(match[1] or match[2])),))
         if match := re.fullmatch(seconds, name):
             return IM("SA", (_decimal(match[1]),))
-        return parse_im(name)
+        return parse_im(_IN_WORDS.get(squeeze(name), name))
     except UsageError:
         return None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from shakekit.core.arrays import Bools, Floats, Ints
 from shakekit.core.errors import InputError, counted, nearest, warn
-from shakekit.core.ims import IM, INTENSITY_PERIODS, avgsa_periods
+from shakekit.core.ims import IM, INTENSITY_PERIODS, avgsa_periods, settings_that_change
 from shakekit.core.units import G_CM
 from shakekit.empirical.dataset import Dataset
 from shakekit.empirical.sources import Source
@@ -57,6 +57,11 @@ def observe(
     else:
         source, values = _from_spectrum(data, im)
     _check_component(data, im, source.component)
+    if data.has("settings") and (changed := settings_that_change(im, data.labels("settings"))):
+        warn(
+            f"{im} in {data.name} was measured with {changed}, not as the models and correlations "
+            "define it."
+        )
     misdamped = other_damping(data, im)
     if any_damping and misdamped.any():
         dampings = data.quantity("damping")
@@ -113,7 +118,10 @@ def unusable(data: Dataset, im: IM, *, strict_periods: bool = False) -> Bools:
 
 def other_damping(data: Dataset, im: IM) -> Bools:
     """The rows whose spectra are not those that the names SA(T), ASI and so on stand for."""
-    return (np.abs(data.quantity("damping") - STANDARD_DAMPING) > 1e-6) & bool(im.period_range)
+    by_definition = im.family in INTENSITY_PERIODS and im.name in data.sources  # always at 5 %
+    if im.period_range is None or by_definition:
+        return np.zeros(len(data), dtype=bool)
+    return np.abs(data.quantity("damping") - STANDARD_DAMPING) > 1e-6
 
 
 def warn_of_flags(data: Dataset, rows: Bools | Ints) -> None:

@@ -1,7 +1,7 @@
 """A model's predictions for the rows of a flatfile, and the rows that it cannot serve."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,15 @@ from shakekit.models.scenario import Scenario
 _GEOMETRY = ("mag", *DISTANCES, "ry0", "ztor", "width", "hypo_depth", "dip", "rake")
 
 
-def predict_rows(data: Dataset, model: Model, ims: Sequence[IM]) -> tuple[Motion, dict[str, Bools]]:
-    """Arrays of shape (IM, row), with NaN in the rows left out, and those rows by reason."""
+class Predicted(NamedTuple):
+    motion: Motion
+    """Arrays of shape (IM, row), with NaN in the rows left out."""
+    left_out: dict[str, Bools]
+    estimated: str
+    """The lesser inputs that were estimated, in words."""
+
+
+def predict_rows(data: Dataset, model: Model, ims: Sequence[IM]) -> Predicted:
     inputs, reasons = _read_inputs(data, model)
     # The rows give the scenario its length, even for a model that reads nothing.
     scenario = Scenario(inputs | {"row": np.arange(len(data))}, place=data.place)
@@ -38,16 +45,17 @@ def predict_rows(data: Dataset, model: Model, ims: Sequence[IM]) -> tuple[Motion
     left_out = exclusive(reasons)
     kept = remaining(left_out, len(data))
     motion = Motion(*np.full((4, len(ims), len(data)), np.nan))
+    estimated = ""
     if kept.any():
         usable = completed.take(kept)
         for whole, part in zip(motion, model.evaluate(ims, usable, strict=False), strict=True):
             whole[:, kept] = part
-        _warn_of_estimates(data, model, usable)
+        estimated = _list_estimates(data, model, usable)
         _warn_of_subduction(data, model, kept)
         tally = RangeTally()
         tally.add(model, ims, usable)
         tally.warn("record")
-    return motion, left_out
+    return Predicted(motion, left_out, estimated)
 
 
 def _read_inputs(data: Dataset, model: Model) -> tuple[dict[str, Any], dict[str, Bools]]:
@@ -82,7 +90,7 @@ def _with_hanging_wall(inputs: dict[str, Any]) -> Floats:
     if gaps.any():
         warn(
             f"rx is taken as rjb for {counted(int(gaps.sum()), 'record')} without one, which puts "
-            "them on the hanging wall, as in Bradley's analyses."
+            "them on the hanging wall, as in Bradley's analyses. predict assumes the footwall."
         )
     return np.asarray(np.where(gaps, inputs["rjb"], rx), dtype=float)
 
@@ -129,7 +137,8 @@ def _choices(data: Dataset, name: str, *, vetted: bool) -> Texts:
     return np.where(np.isin(words, foreign), "", words)
 
 
-def _warn_of_estimates(data: Dataset, model: Model, scenario: Scenario) -> None:
+def _list_estimates(data: Dataset, model: Model, scenario: Scenario) -> str:
+    """The inputs that were estimated. The model's own distance gets a warning to itself."""
     counts = {
         name: int(np.broadcast_to(rows, len(scenario)).sum())
         for name, rows in scenario.estimated.items()
@@ -137,17 +146,17 @@ def _warn_of_estimates(data: Dataset, model: Model, scenario: Scenario) -> None:
     main = next((name for name in DISTANCES if name in model.inputs), "")
     if count := counts.pop(main, 0):
         remedy = f'To leave them out, give --where "not missing({main})".'
+        if count == len(scenario):
+            remedy = data.advice(main)
         warn(
             f"{main} is missing for {count:,} of {counted(len(scenario), 'record')}, and is "
-            f"estimated from the other distances. {remedy if data.has(main) else data.advice(main)}"
+            f"estimated from the other distances. {remedy}"
         )
-    listed = [
+    return ", ".join(
         name if count == len(scenario) else f"{name} ({counted(count, 'record')})"
         for name, count in counts.items()
         if count
-    ]
-    if listed:
-        warn(f"{model.name}: estimated, as the table lacks them: {', '.join(listed)}.")
+    )
 
 
 def _warn_of_subduction(data: Dataset, model: Model, kept: Bools) -> None:

@@ -1,15 +1,16 @@
 """Choosing, for each standard name, the columns of a table that supply it."""
 
+import difflib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from shakekit.core.components import WHOLE
-from shakekit.core.errors import InputError, UsageError, nearest, unknown
+from shakekit.core.errors import InputError, UsageError, nearest, unknown, warn
 from shakekit.core.ims import FAMILIES, IM, MAX_PERIOD, MIN_PERIOD, parse_family, parse_im
 from shakekit.empirical.headers import Header, header_unit, read_header, stated_unit
 from shakekit.empirical.spellings import IDS, QUANTITIES, STAND_INS, Layout
-from shakekit.models.inputs import squeeze
+from shakekit.models.inputs import INPUTS, squeeze
 from shakekit.tables.table import Table
 
 ColumnChoices = Mapping[str, str | float | Sequence[str | float]]
@@ -22,6 +23,7 @@ _PREFERENCES = {
     WHOLE: (WHOLE, "", "GM", "RotD50", "GMRotI50", PAIR, *_LAST_RESORTS),
 }
 _SECOND_SOURCES = {"mag": ("emecmw",), "z1pt0": ("h11z1m",), "z2pt5": ("h11z25m",)}
+_NAMES = (*QUANTITIES, *INPUTS)
 _AMBIGUOUS_DEPTHS = ("z1pt0", "z2pt5")
 
 
@@ -103,7 +105,16 @@ class Catalogue:
             name, im = standard_name(text)
             self.renamed |= {name, text}
             listed = [choice] if isinstance(choice, str | int | float) else choice
+            whole = self.table.find(" ".join(map(str, listed))) if len(listed) > 1 else None
+            if whole and "," in whole:  # one header, which the command line split at its comma
+                listed = [whole]
             parts = tuple(self._given(name, im, str(one).strip()) for one in listed if one != "")
+            alike = difflib.get_close_matches(name.lower(), _NAMES, n=1, cutoff=0.8)
+            if alike and not im and name not in _NAMES:
+                warn(
+                    f"{name} is not a standard name, so only a formula or a model file can use it. "
+                    f"Did you mean {alike[0]}?"
+                )
             if parts:
                 header = self.header_of(parts[0].column)
                 found[name] = Source(name, parts, im, header.component if header else "")
@@ -192,9 +203,11 @@ class Catalogue:
             return Part(text, target, "given", constant=True)
         if column is None:
             match = nearest(text, names)
+            hint = f" The nearest is {match!r}." if match else ""
+            if name in names and name not in _NAMES:
+                hint = f" The standard name comes first, as in {text}={name}."
             raise InputError(
-                f"{self.table.name}: there is no column {text!r} to use as {name}."
-                + (f" The nearest is {match!r}." if match else "")
+                f"{self.table.name}: there is no column {text!r} to use as {name}.{hint}"
             )
         known = self.header_of(column)
         if known and standard_unit(known.name, known.im) == target:

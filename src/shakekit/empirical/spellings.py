@@ -7,24 +7,28 @@ from dataclasses import dataclass, field
 from shakekit.models.inputs import squeeze
 
 IDS = ("record", "event", "station")
-TEXTS = (*IDS, "network", "mechanism", "mag_type", "flags", "region", "event_type", "component")
+TEXTS = (*IDS, "network", "mechanism", "mag_type", "flags", "settings", "region", "event_type",
+         "component")  # fmt: skip
 
 # name: (unit, spellings). A spelling has letters and digits only, and the best comes first.
 # fmt: off
 QUANTITIES: dict[str, tuple[str, str]] = {
     "record": ("", "record rsn recordsequencenumber recordid recordname recordnumber recordno "
-                   "recording recid gmid motionid waveformid wfid ngano nganumber id"),
+                   "recording recid gmid motionid waveformid wfid ngano nganumber "
+                   "recno recordnum rec id"),
     "event": ("", "eqid eventid earthquakeid esmeventid evid evtid eqkid cuspid eventkey eventcode "
                   "eqcode eventno eventnumber quakeid event earthquake eq eventname earthquakename "
-                  "eqname eventtime origintime"),
+                  "eqname eqno eqnum eqnumber eventnum earthquakeno earthquakenumber quake "
+                  "eventtime origintime"),
     "station": ("", "stationsequencenumber ssn stationid statid staid stid siteid station "
-                    "stationcode stacode sitecode sta stat site stationname sitename"),
+                    "stationcode stacode sitecode sta stat site stationname sitename stationno "
+                    "stationnumber"),
     "network": ("", "network networkcode"),
     "mag": ("", "mag mw momentmagnitude magnitude earthquakemagnitude eventmagnitude evmag eqmag "
                 "evmw magmw mwmag magnitudemw m emecmw"),
     "mag_type": ("", "magtype magnitudetype earthquakemagnitudetype"),
     "rrup": ("km", "rrup clstd rupdist rupturedistance rupturedist distrup closestdistance rcd "
-                   "rclst rrupture drup rupturecomplete"),
+                   "rclst rcl closestd closestdist rrupture drup rupturecomplete"),
     "rjb": ("km", "rjb joynerbooredist joynerbooredistance jbdist jbdistance distjb joynerboore "
                   "djb jbcomplete"),
     "rx": ("km", "rx rxdist gc2rx distx"),
@@ -54,10 +58,12 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "usable_frequency": ("Hz", "usablefrequency lowestusablefreqavecomponent lowestusablefreq "
                                "lowestusablefrequency minusablefrequency minusablefreq "
                                "minimumusablefrequency luf fmin"),
-    "highpass1": ("Hz", "highpass1 uhp hp1 hph1 h1highpass highpassh1 highpass fcbutterhp"),
+    "highpass1": ("Hz", "highpass1 uhp hp1 hph1 h1highpass highpassh1 highpass fcbutterhp "
+                        "highpassfrequency highpasscorner fhp fchp hpf"),
     "highpass2": ("Hz", "highpass2 vhp hp2 hph2 h2highpass highpassh2"),
     "damping": ("", "damping dampingratio"),
     "flags": ("", "flags"),
+    "settings": ("", "settings"),
     "component": ("", "component rotdpercentile"),
 }
 # fmt: on

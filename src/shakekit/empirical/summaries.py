@@ -3,19 +3,22 @@
 import pandas as pd
 
 from shakekit.core.errors import counted
-from shakekit.empirical.dataset import Dataset
 from shakekit.empirical.derivation import Derived
 from shakekit.empirical.fitting import Fitted
 from shakekit.empirical.flatfile import used_columns
 from shakekit.empirical.pairs import POOLED
 from shakekit.empirical.residuals import Residuals
 
+Study = Residuals | Derived | Fitted
+
 _MOST_LINES = 6
 
 
-def columns_line(data: Dataset) -> str:
+def columns_line(result: Study) -> str:
     """The columns that were used, with one entry for the whole spectrum."""
-    used = used_columns(data)
+    used = used_columns(
+        result._study.data if isinstance(result, Fitted) else result._study.comparison.data
+    )
     spectral = used["name"].str.startswith("SA(")
     entries = []
     for row in used[~spectral | (spectral.cumsum() == 1)].to_dict("records"):
@@ -29,8 +32,16 @@ def columns_line(data: Dataset) -> str:
     return f"Columns: {'; '.join(entries)}." if entries else ""
 
 
+def closing_lines(result: Study) -> list[str]:
+    if isinstance(result, Residuals):
+        return ranking_lines(result)
+    return fit_lines(result) if isinstance(result, Fitted) else derivation_lines(result)
+
+
 def ranking_lines(result: Residuals) -> list[str]:
     """For each measure that several models predict, their order."""
+    if all(len(by_model) < 2 for by_model in result._study.comparison.misfits.values()):
+        return []
     lines = []
     for im, rows in result.diagnostics.dropna(subset="rank").groupby("im", sort=False):
         if len(rows) > 1:

@@ -53,7 +53,7 @@ def look_up(data: Dataset, name: str, *, maybe_text: bool = False) -> Variable:
     """The variable that a name stands for. A header comes before a standard name."""
     column = own_column(data, name)
     standard, im = standard_name(name)
-    if column is not None:
+    if column is not None and standard != "flags":  # so that a filter drops what was warned of
         return _as_it_stands(data, column, name, maybe_text=maybe_text)
     if im is not None:
         seen = observe(data, im, any_damping=True)

@@ -70,13 +70,15 @@ def normality_figure(
     return figure
 
 
-def data_section(data: Dataset, left_out: pd.DataFrame) -> Section:
+def data_section(
+    data: Dataset, left_out: pd.DataFrame, columns: pd.DataFrame | None = None
+) -> Section:
     """How the columns were understood, and what was left out."""
-    titles = {"name": "Name", "column": "Column", "component": "Component", "unit": "Unit"}
-    columns = used_columns(data).rename(columns=titles | {"unit_from": "Unit from"})
+    if columns is None:
+        columns = used_columns(data).drop(columns="standard_unit")
     tables = {
         "Records left out": left_out.rename(columns=str.capitalize).rename(columns={"Im": "IM"}),
-        "The columns used": columns.drop(columns="standard_unit"),
+        "The columns used": columns.rename(columns=lambda n: n.replace("_", " ").capitalize()),
     }
     text = f"{len(data):,} of the table's {len(data.table):,} rows were considered."
     return Section("Data", text, tables={name: rows for name, rows in tables.items() if len(rows)})

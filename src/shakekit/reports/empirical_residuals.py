@@ -12,7 +12,8 @@ from shakekit.core.errors import counted
 from shakekit.core.ims import parse_im
 from shakekit.empirical.comparison import Misfit
 from shakekit.empirical.diagnostics import predictors
-from shakekit.empirical.fitting import Fitted
+from shakekit.empirical.fitting import FitStudy, Fitted
+from shakekit.empirical.flatfile import describe_columns
 from shakekit.empirical.residuals import Residuals
 from shakekit.empirical.summaries import fit_lines
 from shakekit.reports.empirical_parts import LABELS, data_section, normality_figure, trend_figure
@@ -100,7 +101,18 @@ def fitted_sections(result: Fitted) -> list[Section]:
         figures["normality"] = _normality({label: weighted / weighted.std()})
     left_out = pd.DataFrame(design.left_out.items(), columns=["reason", "records"])
     text = "A trend in these shows a term that the formula lacks."
-    return [summary, Section("Residuals", text, figures), data_section(study.data, left_out)]
+    data = data_section(study.data, left_out, _variables(study))
+    return [summary, Section("Residuals", text, figures), data]
+
+
+def _variables(study: FitStudy) -> pd.DataFrame:
+    """What each name in the formula stood for."""
+    found = describe_columns(study.data.sources.values()).set_index("name")["column"]
+    rows = [
+        (name, one.column or found.get(one.standard, ""), one.component, one.unit or "")
+        for name, one in study.design.variables.items()
+    ]
+    return pd.DataFrame(rows, columns=["name", "column", "component", "unit"])
 
 
 def _verdict(table: pd.DataFrame) -> str:
@@ -110,8 +122,8 @@ def _verdict(table: pd.DataFrame) -> str:
     ]
     if len(wins) and measures > 1:
         counts = wins.value_counts()
-        contested = counted(len(wins), "measure")
-        return f"{counts.index[0]} fits best for {counts.iloc[0]} of the {contested} compared."
+        others = "".join(f", {model} for {count}" for model, count in counts.iloc[1:].items())
+        return f"{counts.index[0]} fits best for {counted(counts.iloc[0], 'measure')}{others}."
     if measures > 1:
         return f"The bias runs from {table['bias'].min():+.2f} to {table['bias'].max():+.2f}."
     verb = "fits best, with" if len(wins) else "has"

@@ -76,22 +76,17 @@ def command(
     report: options.Report = None,
 ) -> None:
     """Derive the correlations of intensity measures from a flatfile."""
-    from shakekit.cli.output import emit, say
     from shakekit.cli.reporting import reporting
     from shakekit.empirical.derivation import derive
     from shakekit.empirical.results import check_saving
-    from shakekit.empirical.summaries import columns_line, derivation_lines
-    from shakekit.tables.writing import check_output
 
-    check_output(output, [flatfile])
-    reading = shared.reading(column, unit, component, where)
-    if show_columns:
-        shared.show_columns(flatfile, reading, output)
-        return
+    reading = shared.begin(
+        flatfile, output, show_columns, column, unit, component=component, where=where
+    )
     models, ims = shared.required(model, "--model"), shared.required(im, "--im")
     if save:
         check_saving(save, [flatfile, *(name.partition("=")[0] for name in models)])
-    edges = shared.assignments(bins, "--bins")
+    edges = shared.assignments(bins, "--bins", "rrup=0,30,80,200")
     inputs = {"Flatfile": flatfile, "Filter": where, "Models": models, "Seed": seed}
     with reporting(report, inputs) as page:
         result = derive(
@@ -110,11 +105,4 @@ def command(
             strict_periods=strict_periods,
             **reading,
         )
-        say(columns_line(result._study.comparison.data))
-        emit(result, output)
-        for line in derivation_lines(result):
-            say(line)
-        if save:
-            result.save(save)
-            say(f"Saved the correlations in {save}")
-        page.write(result, title="Derived correlations")
+        shared.finish(result, page, "Derived correlations", output, save=save)

@@ -28,7 +28,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME=VALUE",
-            help="A coefficient that enters nonlinearly, and its starting value, as in h=6.",
+            help="A coefficient that enters nonlinearly, and its starting value, as in h=6, which "
+            "holds for the name h by default.",
         ),
     ] = None,
     save: Annotated[
@@ -44,36 +45,23 @@ def command(
     report: options.Report = None,
 ) -> None:
     """Fit a prediction equation by least squares or with random effects."""
-    from shakekit.cli.output import emit, say
     from shakekit.cli.reporting import reporting
     from shakekit.core.errors import UsageError
     from shakekit.empirical.fitting import fit
     from shakekit.empirical.results import check_saving
-    from shakekit.empirical.summaries import columns_line, fit_lines
-    from shakekit.tables.writing import check_output
 
-    check_output(output, [table])
-    reading = shared.reading(column, unit, component, where)
-    if show_columns:
-        shared.show_columns(table, reading, output)
-        return
+    reading = shared.begin(
+        table, output, show_columns, column, unit, component=component, where=where
+    )
     if formula is None:
         raise UsageError("the option --formula is missing. See --help.")
     if save:
         check_saving(save, [table])
     starts = {
         name: (options.numbers([value], "--start") or [float("nan")])[0]
-        for name, value in shared.single_assignments(start, "--start").items()
+        for name, value in shared.single_assignments(start, "--start", "h=6").items()
     }
     inputs = {"Table": table, "Filter": where, "Formula": formula, "Weight": weight}
     with reporting(report, inputs) as page:
         result = fit(table, formula, weight=weight, reml=reml, start=starts, **reading)
-        if line := columns_line(result._study.data):
-            say(line)
-        emit(result, output)
-        for line in fit_lines(result):
-            say(line)
-        if save:
-            result.save(save)
-            say(f"Saved the model in {save}")
-        page.write(result, title="A fitted model")
+        shared.finish(result, page, "A fitted model", output, save=save)

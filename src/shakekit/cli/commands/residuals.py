@@ -39,29 +39,17 @@ def command(
     report: options.Report = None,
 ) -> None:
     """Set a flatfile against models: total, between-event and within-event residuals."""
-    from shakekit.cli.output import emit, say
     from shakekit.cli.reporting import reporting
     from shakekit.empirical.residuals import residuals
-    from shakekit.empirical.summaries import columns_line, ranking_lines
-    from shakekit.tables.writing import check_output
 
-    check_output(output, [flatfile])
-    reading = shared.reading(column, unit, component, where)
-    if show_columns:
-        shared.show_columns(flatfile, reading, output)
-        return
+    reading = shared.begin(
+        flatfile, output, show_columns, column, unit, component=component, where=where
+    )
     models, ims = shared.required(model, "--model"), shared.required(im, "--im")
+    listed = options.numbers(periods, "--periods")
     with reporting(report, {"Flatfile": flatfile, "Filter": where, "Models": models}) as page:
         result = residuals(
-            flatfile,
-            models,
-            ims,
-            periods=options.numbers(periods, "--periods"),
-            strict_periods=strict_periods,
-            **reading,
+            flatfile, models, ims, periods=listed, strict_periods=strict_periods, **reading
         )
-        say(columns_line(result._study.comparison.data))
-        page.write(result, title="Residuals")  # first, for a pipe may close on the long table
-        emit(result.diagnostics if summary else result, output)
-        for line in ranking_lines(result) if len(models) > 1 and not summary else ():
-            say(line)
+        diagnostics = result.diagnostics if summary else None
+        shared.finish(result, page, "Residuals", output, instead=diagnostics)
