@@ -137,3 +137,20 @@ def test_control_characters_do_not_reach_the_terminal(capsys):
     shown = display(pd.DataFrame({"\x9bname": ["a\x1b]0;x\x07\nb"]}), 80) + capsys.readouterr().err
     assert all(line.isprintable() for line in shown.split("\n"))
     assert "\\x1b" in shown
+
+
+def test_a_long_text_does_not_keep_values_from_standing_in_one_column():
+    notes = ["word " * 20, "", "", ""]
+    frame = pd.DataFrame({"record": list("abcd"), "x": [1, 2, 3, 4], "none": "", "notes": notes})
+    values, texts = display(frame, 60).split("\n\n")
+    assert values.split() == ["record", "x", "a", "1", "b", "2", "c", "3", "d", "4"]
+    assert texts.split() == ["record", "notes", "a", *["word"] * 20]
+    assert max(map(len, texts.splitlines())) <= 60
+
+
+def test_every_panel_names_its_rows():
+    names = {"mag": 7, "model": list("AABB"), "im": ["PGA", "PGV"] * 2}
+    values = {f"value number {n}": [1.5, 2.5, 3.5, 4.5] for n in range(8)}
+    panels = display(pd.DataFrame(names | values), 60).split("\n\n")
+    assert len(panels) > 1
+    assert all(panel.splitlines()[-1].split()[:4] == ["7", "B", "PGV", "4.5"] for panel in panels)

@@ -44,6 +44,8 @@ _SPELLINGS = {
     "g2": "g^2",
     "mps": "m/s",
     "cmps": "cm/s",
+    "ms2": "m/s^2",
+    "cms2": "cm/s^2",
     "mps2": "m/s^2",
     "cmps2": "cm/s^2",
     "cm*s/s": "cm",

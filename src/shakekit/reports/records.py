@@ -33,6 +33,7 @@ MOST_RECORDS = 6
 """How many records are drawn one by one."""
 
 _MOST_LINES = 200
+_MOST_LISTED = 20  # columns of SA; a longer spectrum is only drawn
 _TRACE_POINTS = 2000
 _PERIODS = np.geomspace(0.01, 10, 150).tolist()
 _VALUE_COLUMN = re.compile(r"(\S+) (\S+) \[(.+)\]")
@@ -114,7 +115,8 @@ def _record_section(record: Record) -> Section:
         "husid": growth,
     }
     remarks = "; ".join([*record.history, *record.notes, *length_note(record)])
-    return Section(record.name, [f"Peak acceleration: {peaks}.", remarks], figures)
+    text = [f"Peak acceleration: {peaks}.", remarks and f"Notes: {remarks}."]
+    return Section(record.name, text, figures)
 
 
 def _is_spectrum(table: pd.DataFrame) -> bool:
@@ -168,6 +170,8 @@ def _measure_sections(table: pd.DataFrame) -> list[Section]:
     flagged = table[flags != ""]
     answer = f"{counted(len(table), 'record')} measured"
     answer += f", {len(flagged):,} of them flagged as doubtful." if len(flagged) else "."
+    if settings := _settings(table):
+        answer += f" Not the standard settings: {settings}."
     facts = {}
     for family in _HEADLINE:
         if name := _fullest(table, [c for c, (im, *_) in columns.items() if im.family == family]):
@@ -175,14 +179,16 @@ def _measure_sections(table: pd.DataFrame) -> list[Section]:
             label = f"{'Largest ' * (len(table) > 1)}{family}, {component}"
             facts[label] = f"{number(table[name].max(), 3)} {unit_text(unit)}"
     figures = _spectra_figures(table, columns) | _scatter_figures(table, columns)
-    scalars = [name for name, (im, *_) in columns.items() if im.family != "SA"] or list(columns)
+    listed = [name for name, (im, *_) in columns.items() if im.family != "SA"]
+    if not listed or len(columns) - len(listed) <= _MOST_LISTED:
+        listed = list(columns)
     if len(table) == 1:
         rows = [
             (str(im), c, table[name].iloc[0], unit_text(u)) for name, (im, c, u) in columns.items()
         ]
         shown = pd.DataFrame(rows, columns=["Measure", "Component", "Value", "Unit"])
     else:
-        shown = table[["record", *scalars]]
+        shown = table[["record", *listed]]
     citations = {im.definition.citation for im, *_ in columns.values()}
     found = [Section("Measured values", answer, figures, {"Values": shown}, citations, facts)]
     if len(flagged):
@@ -191,6 +197,12 @@ def _measure_sections(table: pd.DataFrame) -> list[Section]:
             Section("Flags", text, tables={"Flags": flagged[["record", "flags"]]}, alert=True)
         )
     return found
+
+
+def _settings(table: pd.DataFrame) -> str:
+    found = [f"damping={ratio:g}" for ratio in table.get("damping", []) if 0 <= ratio != 0.05]
+    found += [text for text in table.get("settings", []) if isinstance(text, str) and text]
+    return "; ".join(dict.fromkeys(found))
 
 
 def _fullest(table: pd.DataFrame, names: list[str]) -> str | None:

@@ -1,7 +1,9 @@
 """A table laid out for a terminal of a given width."""
 
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
@@ -11,6 +13,7 @@ from shakekit.tables.table import cell_text
 from shakekit.tables.text import printable
 
 _GAP = "  "
+_NARROWEST = 20
 _COORDINATES = ("lon", "lat", "longitude", "latitude")
 
 
@@ -20,29 +23,61 @@ class _Column:
     width: int
     numeric: bool
 
-    def padded(self, row: int) -> str:
+    def lines(self, row: int) -> list[str]:
         cell = self.cells[row]
-        space = " " * (self.width - cell_len(cell))
-        return space + cell if self.numeric else cell + space
+        return [cell] if cell_len(cell) <= self.width else _wrapped(cell, self.width)
+
+    def padded(self, text: str) -> str:
+        space = " " * (self.width - cell_len(text))
+        return space + text if self.numeric else text + space
 
 
 def display(frame: pd.DataFrame, width: int) -> str:
     """The table as aligned text, with every value in it.
 
-    One that is too wide is turned on its side if it has few rows. Otherwise it is cut into
-    panels, each of which repeats the first column.
+    One that is too wide loses its empty columns, and is turned on its side if it has few rows.
+    Otherwise it is cut into panels, each of which repeats the columns that name a row.
     """
     columns = [_column(str(name), values) for name, values in frame.items()]
+    if not frame.empty and _width(columns) > width:
+        columns = [columns[0], *(column for column in columns[1:] if any(column.cells[1:]))]
     if frame.empty or _width(columns) <= width:
-        return _panel(columns)
-    if len(frame) <= 3 or max(column.width for column in columns) > width - columns[0].width:
+        return _panel(columns, range(len(frame) + 1))
+    keys = _keys(columns, width // 2)
+    room = width - _width(keys) - len(_GAP)
+    if len(frame) <= 3 or room < _NARROWEST:
         return "\n\n".join(_listing(columns, row, width) for row in range(1, len(frame) + 1))
-    panels = [columns[:1]]
+    panels: list[list[_Column]] = [[]]
+    for column in (column for column in columns if column not in keys):
+        if panels[-1] and _width([*panels[-1], column]) > room:
+            panels.append([])
+        panels[-1].append(replace(column, width=min(column.width, room)))
+    texts = [_panel([*keys, *panels[0]], range(len(frame) + 1))]
+    return "\n\n".join(texts + [_further_panel(keys, panel) for panel in panels[1:]])
+
+
+def _keys(columns: list[_Column], width: int) -> list[_Column]:
+    """The first column, and the texts that tell apart the rows that it does not."""
+    keys = columns[:1]
     for column in columns[1:]:
-        if len(panels[-1]) > 1 and _width([*panels[-1], column]) > width:
-            panels.append(columns[:1])
-        panels[-1].append(column)
-    return "\n\n".join(map(_panel, panels))
+        wider = [*keys, column]
+        tells = not column.numeric and len(_distinct(wider)) > len(_distinct(keys))
+        if tells and _width(wider) <= width:
+            keys = wider
+    return keys
+
+
+def _further_panel(keys: list[_Column], panel: list[_Column]) -> str:
+    """What the first column alone settles is shown once, and not at all where it is empty."""
+    count, brief = len(keys[0].cells), [keys[0], *panel]
+    if len(_distinct(keys)) < count or len(_distinct(brief)) > len(_distinct(keys[:1])):
+        return _panel([*keys, *panel], range(count))
+    return _panel(brief, [row for cells, row in _distinct(brief).items() if any(cells[1:])])
+
+
+def _distinct(columns: list[_Column]) -> dict[tuple[str, ...], int]:
+    rows = zip(*(column.cells for column in columns), strict=True)
+    return {cells: row for row, cells in enumerate(rows)}
 
 
 def _column(name: str, values: "pd.Series[Any]") -> _Column:
@@ -61,9 +96,16 @@ def _width(columns: list[_Column]) -> int:
     return sum(column.width + len(_GAP) for column in columns) - len(_GAP)
 
 
-def _panel(columns: list[_Column]) -> str:
-    rows = range(len(columns[0].cells) if columns else 0)
-    return "\n".join(_GAP.join(column.padded(row) for column in columns).rstrip() for row in rows)
+def _wrapped(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, width, break_on_hyphens=False)
+
+
+def _panel(columns: list[_Column], rows: Iterable[int]) -> str:
+    return "\n".join(
+        _GAP.join(map(_Column.padded, columns, texts)).rstrip()
+        for row in rows
+        for texts in zip_longest(*(column.lines(row) for column in columns), fillvalue="")
+    )
 
 
 def _listing(columns: list[_Column], row: int, width: int) -> str:
@@ -72,7 +114,7 @@ def _listing(columns: list[_Column], row: int, width: int) -> str:
     lines = []
     for column in columns:
         label = column.cells[0]
-        for piece in textwrap.wrap(column.cells[row], max(width - margin, 20)):
+        for piece in _wrapped(column.cells[row], max(width - margin, _NARROWEST)):
             lines.append(label + " " * (margin - cell_len(label)) + piece)
             label = ""
     return "\n".join(lines)

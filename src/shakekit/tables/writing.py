@@ -85,6 +85,8 @@ def _csv_text(text: str) -> str:
 def _csv_cells(column: "pd.Series[Any]") -> list[str]:
     values = column.tolist()
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        if not column.hasnans:
+            return list(map(repr, values))
         return [repr(value) if value == value else "" for value in values]
     texts = {value: _csv_text(value) for value in {v for v in values if isinstance(v, str)}}
     return [texts[v] if isinstance(v, str) else _csv_text(cell_text(v)) for v in values]
