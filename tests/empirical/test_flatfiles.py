@@ -274,3 +274,11 @@ def test_a_measured_spectrum_intensity_does_not_depend_on_the_damping():
 def test_a_measure_with_other_settings_is_pointed_out():
     with pytest.warns(sk.ShakekitWarning, match="CAV5 .* measured with cav5_threshold=10"):
         observed({"settings": ["cav5_threshold=10"], "CAV5 [g*s]": [0.2]}, "CAV5")
+
+
+def test_a_mechanism_that_is_not_understood_is_pointed_out():
+    table = pd.DataFrame({"rake": [10, None, None, None], "SoF": ["1", "2", "TF", "U"]})
+    with pytest.warns(sk.ShakekitWarning, match=r"counts as unknown where it is 2\. "):
+        np.testing.assert_array_equal(
+            sk.read_flatfile(table).table["rake"], [10, np.nan, 90, np.nan]
+        )

@@ -101,7 +101,7 @@ class Dataset:
         if name == "rake":
             values = np.where((values > 180) & (values <= 360), values - 360, values)
             if np.isnan(values).any():
-                return self._filled(name, values, "mechanism", self._nominal_rakes())
+                return self._filled(name, values, "mechanism", self._nominal_rakes(values))
         return values
 
     def convert(self, source: Source) -> Floats:
@@ -177,10 +177,15 @@ class Dataset:
             return values
         return _fill(name, values, repr(self.sources[other].parts[0].column), stand_ins)
 
-    def _nominal_rakes(self) -> Floats:
-        styles = self.labels("mechanism")
-        rakes = {one: RAKES.get(standard_choice("mechanism", one), np.nan) for one in set(styles)}
-        return np.array([rakes[style] for style in styles])
+    def _nominal_rakes(self, stated: Floats) -> Floats:
+        words = self.labels("mechanism")
+        styles = {word: standard_choice("mechanism", word) for word in set(words)}
+        if foreign := {w[:20] for w in words[np.isnan(stated)] if styles[w] not in ("", *RAKES)}:
+            warn(
+                f"the mechanism counts as unknown where it is {', '.join(sorted(foreign)[:5])}. "
+                f"Give a rake, or write one of {', '.join(RAKES)}."
+            )
+        return np.array([RAKES.get(styles[word], np.nan) for word in words])
 
     def _usable_periods(self, periods: Floats) -> Floats:
         with np.errstate(divide="ignore"):

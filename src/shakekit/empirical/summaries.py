@@ -19,6 +19,7 @@ def columns_line(result: Study) -> str:
     used = used_columns(
         result._study.data if isinstance(result, Fitted) else result._study.comparison.data
     )
+    used = used[~used["name"].isin(["flags", "settings"])]  # they warn for themselves
     spectral = used["name"].str.startswith("SA(")
     entries = []
     for row in used[~spectral | (spectral.cumsum() == 1)].to_dict("records"):
