@@ -17,7 +17,7 @@ from shakekit.damage.map_result import DamageMap
 from shakekit.measures.obe import CAV_LIMIT
 from shakekit.reports.damage import non_exceedance
 from shakekit.reports.page import Section
-from shakekit.reports.style import BLUE, GREY, INK, axis_label, legend, new_figure
+from shakekit.reports.style import BLUE, GREY, INK, axis_label, legend, new_figure, new_panels
 
 _CHANCES = (0, 1, 5, 10, 25, 50, 75, 90, 100)
 _NUMBERED = 10
@@ -174,13 +174,19 @@ def _map(
 ) -> Figure:
     if not result.grid and len(values) > _MOST_MARKERS:
         caption += " A cell shows the highest of its sites."
-    figure, axes = new_figure(caption, wide=wide, height=6.2 if wide else 3.9)
+    figure, (axes,) = new_panels(caption, 1, wide=wide, height=6.2 if wide else 3.9, fitted=wide)
+    if wide:
+        scale = axes.inset_axes((1.03, 0, 0.04, 1))
+    else:  # the scale keeps its height, however flat the map
+        figure.subplots_adjust(left=0.15, right=0.8, bottom=0.13, top=0.97)
+        scale = figure.add_axes((0.82, 0.13, 0.03, 0.84))
+        axes.set_anchor("E")
     look: dict[str, Any] = {"cmap": colormaps[colours], "norm": BoundaryNorm(bounds, 230)}
     lon, lat = _unwrapped(result, result.points["lon"]), result.points["lat"].to_numpy()
     drawn: Any
     if result.grid or len(values) > _MOST_MARKERS:
         image, extent = _image(result, lon, lat, values)
-        drawn = axes.imshow(image, origin="lower", extent=extent, interpolation="nearest", **look)
+        drawn = axes.imshow(image, origin="lower", extent=extent, interpolation="none", **look)
         axes.set_autoscale_on(False)
         axes.grid(False)
     else:
@@ -188,7 +194,6 @@ def _map(
         size = float(np.clip((1.6e5 if wide else 5e4) / len(order), 3, 90 if wide else 45))
         look |= {"marker": "s", "edgecolors": GREY, "linewidths": 0.5 if len(order) < 500 else 0}
         drawn = axes.scatter(lon[order], lat[order], size, values[order], **look)
-    scale = axes.inset_axes((1.03, 0, 0.04, 1))
     figure.colorbar(drawn, cax=scale, label=label, format="%g", ticks=bounds)
     _draw_landmarks(axes, result, wide)
     stretch = 1 / max(math.cos(math.radians(lat.mean())), 0.05)
