@@ -157,7 +157,7 @@ def test_a_user_gives_the_sigma_that_a_model_lacks():
 
 def test_ks06_gives_no_negative_duration():
     hard_rock = {"mag": [6, 5], "rrup": [30, 1], "vs30": 1500}
-    with pytest.warns(sk.ShakekitWarning, match="no value for 1 scenario, from scenario 2"):
+    with pytest.warns(sk.ShakekitWarning, match="no value for scenario 2"):
         assert list(sk.predict("KS06", "DS575", **hard_rock)["median"].isna()) == [False, True]
     with pytest.raises(sk.ShakekitError, match=r"scenario 2, DS575.*negative"):
         get_model("KS06").evaluate([IM("DS575")], Scenario(hard_rock))

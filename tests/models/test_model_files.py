@@ -112,7 +112,7 @@ def test_inputs_of_its_own(tmp_path, cli):
 
 
 def test_a_logarithm_of_zero_gives_no_number(write):
-    with pytest.warns(sk.ShakekitWarning, match="no value for 1 scenario"):
+    with pytest.warns(sk.ShakekitWarning, match="no value for the scenario"):
         assert np.isnan(sk.predict(write(), "CAV", mag=6, rhyp=0)["median"][0])
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 from shakekit.core.errors import InputError, UsageError
 from shakekit.core.ims import IM
 from shakekit.models.inputs import INPUTS
-from shakekit.models.prediction import known_inputs, predict
+from shakekit.models.prediction import predict
+from shakekit.models.request import known_inputs
 from shakekit.models.scenario import Scenario
 from shakekit.models.weights import Branch, ModelChoice, ModelSet, parse_models
 

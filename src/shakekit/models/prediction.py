@@ -1,22 +1,22 @@
 """Predicted ground motion for scenarios, as a table."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shakekit.core.arrays import Floats, Ints
-from shakekit.core.errors import InputError, UsageError, collect_warnings, counted, unknown, warn
-from shakekit.core.ims import IM, parse_im, parse_ims
+from shakekit.core.errors import InputError, UsageError, collect_warnings, warn
+from shakekit.core.ims import IM
 from shakekit.models import long_table
 from shakekit.models.base import Model
-from shakekit.models.inputs import INPUTS, squeeze
 from shakekit.models.long_table import Shape, labelled
 from shakekit.models.mixture import MIXTURE, mix
 from shakekit.models.motion import Motion
 from shakekit.models.ranges import RangeTally
-from shakekit.models.scenario import RefusedScenarios, Scenario, refusal
+from shakekit.models.request import accepted, inputs_of, known_inputs, named_measures
+from shakekit.models.scenario import Scenario
 from shakekit.models.scenario_table import ScenarioTable, read_scenarios
 from shakekit.models.weights import ModelChoice, parse_models, warn_of_mixed_components
 from shakekit.tables.reading import TableSource
@@ -28,18 +28,6 @@ class PartlyRefused(InputError):
     """Some rows of a table of scenarios were refused. `others` is the result for the rest."""
 
     others: pd.DataFrame
-
-
-class _Request(NamedTuple):
-    """What is to be evaluated, checked and completed."""
-
-    table: ScenarioTable | None
-    measures: list[IM]
-    chosen: Ints | None
-    """Which of the measures each scenario names, if the table says."""
-    served: np.ndarray
-    scenario: Scenario
-    completed: list[Scenario]
 
 
 def predict(
@@ -92,9 +80,11 @@ def predict(
         given = known_inputs(models, inputs)
         table = None
         if scenarios is not None:
-            table = read_scenarios(scenarios, _inputs_of(models), keep_words=True)
+            table = read_scenarios(scenarios, inputs_of(models), keep_words=True)
             table = table.with_inputs(given)
-        request, problems = _accepted(models, _named(ims, periods, models), given, table, mixed)
+        request, problems = accepted(
+            models, named_measures(ims, periods, models), given, table, mixed
+        )
         table, measures, chosen, served, scenario, completed = request
         shape = (len(scenario), len(models) + mixed, len(measures) if chosen is None else 1)
         if np.prod(shape) > MAX_ROWS:
@@ -118,88 +108,6 @@ def predict(
         error.others = frame
         raise error
     return frame
-
-
-def known_inputs(models: Sequence[Model], inputs: Mapping[str, Any]) -> dict[str, Any]:
-    """The named inputs that have a value. A name that no model can take is refused."""
-    known = [*INPUTS, *_inputs_of(models)]
-    for name in inputs:
-        if name not in known:
-            usual = {squeeze(word): key for key, item in INPUTS.items() for word in item.spellings}
-            if meant := (usual | {"im": "ims", "period": "periods"}).get(squeeze(name)):
-                raise UsageError(f"unknown input {name!r}. Did you mean {meant!r}?")
-            raise UsageError(unknown("input", name, known))
-    return {name: value for name, value in inputs.items() if value is not None}
-
-
-def _inputs_of(models: Sequence[Model]) -> list[str]:
-    return [name for model in models for name in model.inputs]
-
-
-def _accepted(
-    models: Sequence[Model],
-    ims: list[IM],
-    given: Mapping[str, Any],
-    table: ScenarioTable | None,
-    mixed: bool,
-) -> tuple[_Request, list[str]]:
-    """The request without the table's faulty rows, and a message for each kind of fault."""
-    problems: list[str] = []
-    while True:
-        try:
-            measures, chosen = (ims, None) if ims else _measures_by_row(models, table)
-            served = _served(models, measures, lenient=not mixed and chosen is None)
-            scenario = Scenario(given) if table is None else table.scenario()
-            completed = [model.complete(scenario) for model in models]
-        except RefusedScenarios as error:
-            problems.append(str(error))
-            if table is None or error.wrong.all():
-                raise InputError("\n".join(problems)) from None
-            table = table.without(error.wrong)
-        else:
-            return _Request(table, measures, chosen, served, scenario, completed), problems
-
-
-def _named(
-    ims: str | Iterable[str] | None, periods: Iterable[float] | None, models: Sequence[Model]
-) -> list[IM]:
-    own = next((model.periods for model in models if model.periods), None)
-    return (
-        [] if ims is None else parse_ims(ims, own if periods is None else np.ravel(list(periods)))
-    )
-
-
-def _measures_by_row(
-    models: Sequence[Model], scenarios: ScenarioTable | None
-) -> tuple[list[IM], Ints]:
-    """The measures in a table's column `im`, and which of them each scenario names."""
-    if scenarios is None or (column := scenarios.table.find("im")) is None:
-        offered = ", ".join(models[0].families)
-        raise UsageError(f"name the measures to predict. {models[0].name} has: {offered}.")
-    texts = np.array(scenarios.table.texts(column), dtype=object)
-    codes, names = pd.factorize(texts[scenarios.rows])
-    parsed, faults = [], {}
-    for code, name in enumerate(names):
-        try:
-            parsed.append(parse_im(name))
-            for model in models:
-                model.check(parsed[-1:])
-        except UsageError as error:
-            faults[code] = str(error)
-    if faults:
-        raise refusal(np.isin(codes, list(faults)), scenarios.place, "im", faults[min(faults)])
-    measures = list(dict.fromkeys(parsed))
-    return measures, np.array([measures.index(im) for im in parsed])[codes]
-
-
-def _served(models: Sequence[Model], ims: Sequence[IM], *, lenient: bool) -> np.ndarray:
-    """Which model predicts which measure. Side by side, models may be of different families."""
-    served = np.array([[im.family in model.families for im in ims] for model in models])
-    if not (lenient and served.any(axis=0).all() and served.any(axis=1).all()):
-        served[:] = True
-    for model, row in zip(models, served, strict=True):
-        model.check([im for im, wanted in zip(ims, row, strict=True) if wanted])
-    return served
 
 
 def _evaluate(
@@ -246,7 +154,7 @@ def _evaluate(
 def _warn_of_undefined(model: Model, scenario: Scenario, ln_median: Floats) -> None:
     if np.isnan(ln_median.sum()):
         rows = np.flatnonzero(np.isnan(ln_median).any(axis=0))
-        which = f"{counted(len(rows), 'scenario')}, from {scenario.place(int(rows[0]))}"
+        which = scenario.place(int(rows[0])) + (f" and {len(rows) - 1:,} more" * (len(rows) > 1))
         warn(
             f"{model.name} has no value for {which}, so the median is empty. {model.notes}".strip()
         )

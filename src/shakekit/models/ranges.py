@@ -35,7 +35,7 @@ class RangeTally:
             return int(np.count_nonzero(np.broadcast_to(mask, len(s))))
 
         anywhere = np.zeros(1, dtype=bool)
-        for limit, outside in _breaches(model, s).items():
+        for limit, outside in breaches(model, s).items():
             if outside.any():
                 self._limits[model.name, limit] += count(outside)
                 anywhere = anywhere | outside
@@ -59,11 +59,16 @@ class RangeTally:
                 f"{name} is extrapolated outside its valid range for {outside:,} of "
                 f"{counted(self._seen[name], noun)} (outside {'; outside '.join(limits)})."
             )
+        self.warn_doubts(noun)
+
+    def warn_doubts(self, noun: str = "scenario") -> None:
+        """Give one warning for each reason, other than the ranges, to distrust a model."""
         for (name, doubt), touched in (+self._doubts).items():
             warn(f"{name}, for {touched:,} of {counted(self._seen[name], noun)}: {doubt}")
 
 
-def _breaches(model: Model, s: Scenario) -> dict[str, Bools]:
+def breaches(model: Model, s: Scenario) -> dict[str, Bools]:
+    """Each range of the model in words, and where a completed scenario lies outside it."""
     found = {
         describe_range(name, (low, high)): (s.get(name) < low) | (s.get(name) > high)
         for name, (low, high) in model.ranges.items()

@@ -47,7 +47,9 @@ def _answer(result: pd.DataFrame) -> Section:
     ]
     tables = {"How each value was obtained": pd.DataFrame(counts)}
     if len(missing := result[result["status"] == Status.MISSING]):
-        tables["Not reproduced"] = _shown(missing, ["paper", "place", "quantity", "note"])
+        # One column fewer leaves room for the reasons.
+        missing = missing.assign(place=missing["paper"] + ", " + missing["place"])
+        tables["Not reproduced"] = _shown(missing, ["place", "quantity", "note"])
     return Section("Outcome", text, tables=tables, citations=_CITATIONS)
 
 
