@@ -17,6 +17,7 @@ from tests.formats.samples import (
     SMALL,
     G,
     assert_same_samples,
+    at2,
     content,
     in_lines,
     parse_sample,
@@ -278,6 +279,10 @@ def test_renadic_past_100_seconds_with_an_unset_clock():
     (channel,) = parse_text(f"{header}\n{in_lines(pairs, '%7.3f', 10)}/&\n")
     np.testing.assert_allclose(channel.acceleration, values / 10, rtol=1e-12)
     assert (channel.dt, channel.metadata.start_time) == (0.01, None)
+
+
+def test_at2_vertical_of_a_numbered_sensor():
+    assert parse_text(at2("0.1 0.2\n", 2).replace("Station, 90", "Station, UD2"))[0].vertical
 
 
 def test_esm_event_without_a_name():

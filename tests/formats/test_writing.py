@@ -114,7 +114,7 @@ def test_convert_processes_scales_and_goes_on(tmp_path, cli):
     np.testing.assert_allclose(np.loadtxt(tmp_path / "out" / file), wanted, atol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:.*(right angles|files' names)")
+@pytest.mark.filterwarnings("ignore:.*right angles")
 @pytest.mark.parametrize(("kind", "unit"), [("at2", "g"), ("csv", "gal"), ("opensees", "m/s2")])
 def test_written_folders_are_read_back_without_naming_the_manifest(tmp_path, cli, kind, unit):
     skewed = renamed("a/b", orthogonal=False, extra={"rrup": 12.0})
@@ -122,6 +122,7 @@ def test_written_folders_are_read_back_without_naming_the_manifest(tmp_path, cli
         sk.write([skewed, RECORD], tmp_path / folder, format=kind, unit=unit)
     outcome = cli("measure", tmp_path, "--im", "PGA", "--component", "H1,RotD50", "--jobs", 1)
     assert (outcome.status, "records.csv" in outcome.err) == (0, False)
+    assert "files' names" not in outcome.err
     table = outcome.table
     assert table["record"].tolist() == ["x/a/b", "x/chi", "y/a/b", "y/chi"]
     np.testing.assert_allclose(table["PGA H1 [g]"], abs(RECORD.h1).max(), rtol=1e-7)

@@ -122,3 +122,8 @@ def test_horizontals_get_the_finer_step():
     aligned = align({"H1": coarse, "H2": channel(0)}, "a")
     np.testing.assert_allclose(aligned.channels["H1"].acceleration[::2], coarse.acceleration)
     assert "interpolated" in aligned.notes[0]
+
+
+def test_a_sine_of_few_samples_a_cycle_is_not_clipped():
+    noise = 1e-4 * np.random.default_rng(0).normal(size=2000)
+    assert not is_clipped(0.03 * np.sin(np.pi * np.arange(2000) / 5) + noise)

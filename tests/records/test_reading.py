@@ -72,3 +72,13 @@ def test_a_stream_reads_like_its_files(shared):
 def test_a_record_takes_only_real_samples(samples):
     with pytest.raises(InputError, match="h1"):
         sk.Record(h1=samples, dt=0.01, unit="g")
+
+
+@pytest.mark.filterwarnings("ignore::shakekit.ShakekitWarning")
+def test_station_xml_without_an_extension(shared, tmp_path):
+    pytest.importorskip("obspy")
+    folder = shared / "records/mseed"
+    (tmp_path / "data").write_bytes((folder / "CI.CLC..HNE.mseed").read_bytes())
+    (tmp_path / "query").write_bytes((folder / "CI.CLC.xml").read_bytes())
+    (found,), (wanted,) = sk.read(tmp_path), sk.read(folder / "CI.CLC..HNE.mseed")
+    np.testing.assert_array_equal(found.h1, wanted.h1)

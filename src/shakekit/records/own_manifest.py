@@ -39,8 +39,8 @@ def apply_own_manifests(paths: Sequence[Path], recipes: Iterable[Recipe]) -> Non
         row = rows.get(recipe.first.source.path)
         if row and all(rows.get(file) is row for file in files):
             recipe.extra, recipe.unit, recipe.dt = row.extra, row.unit, row.dt
-            if len(files) == len(row.files):
-                recipe.name = row.name or recipe.name
+            if len(files) == len(row.files):  # the row confirms what the grouping assumed
+                recipe.name, recipe.notes = row.name or recipe.name, ()
 
 
 def _rows(path: Path) -> list["Entry"]:

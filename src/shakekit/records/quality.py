@@ -77,7 +77,8 @@ def _has_flat_top(acceleration: Floats, mean: float, peak: float) -> bool:
     top, below = near[gap < 0.04], np.count_nonzero((gap >= 0.04) & (gap < 0.12))
     crests = np.count_nonzero(np.diff(top) > 1) + 1
     spread = np.unique(np.round(gap[gap < 0.04], 4)).size
-    return bool(crests >= 4 and spread >= 10 and top.size > 2.7 * below + 5)
+    lasts = (top[2:] - top[:-2] == 2).any()  # a sine of few samples a cycle only touches its top
+    return bool(lasts and crests >= 4 and spread >= 10 and top.size > 2.7 * below + 5)
 
 
 def _cuts_crests(acceleration: Floats, level: Ints, peak: float) -> bool:

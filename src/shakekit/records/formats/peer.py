@@ -55,7 +55,8 @@ def _parse(source: Source) -> Iterator[Entry]:
 
     label, metadata = described(header, line)
     date = "" if metadata.event_time else fields.text_of(rf"({_DATE})", header)
-    yield Entry(load, label, direction(label), metadata, date=date or "")
+    way = direction(re.sub(r"(?<=NS|EW|UD)[12]$", "", label))  # KiK-net numbers its sensors
+    yield Entry(load, label, way, metadata, date=date or "")
 
 
 def described(header: str, count_line: str) -> tuple[str, Metadata]:

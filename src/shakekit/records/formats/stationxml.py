@@ -1,5 +1,6 @@
 """What StationXML, or an ObsPy inventory, says of a sensor."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,6 +13,9 @@ from shakekit.records.formats.base import Siblings
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
+
+_UNTYPED = re.compile(r"(^|/)[^./]*$|\.txt$", re.I)
+_MOST_UNTYPED = 50  # every waveform may read them all
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,10 @@ def sensor_nearby(siblings: Siblings | None, code: str, time: datetime) -> Senso
         return None
     station = code.split(".")[1].lower()
     names = [name for name in siblings.names() if name.lower().endswith("xml")]
-    for name in sorted(names, key=lambda name: (station not in name.lower(), name)):
+    names.sort(key=lambda name: (station not in name.lower(), name))
+    # A browser saves a web service's answer as 'query', or as text.
+    others = [name for name in siblings.names() if _UNTYPED.search(name)]
+    for name in names + others[:_MOST_UNTYPED]:
         try:
             sensors = read_sensors(siblings.read(name))
         except (InputError, OSError) as error:
