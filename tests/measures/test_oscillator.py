@@ -138,7 +138,7 @@ def test_a_missing_component_is_empty_and_said():
         ({"periods": [0]}, "ask for PGA"),
         ({"periods": [float("nan")]}, "out of range"),
         ({"periods": []}, "at least one"),
-        ({"periods": ["long"]}, "list of numbers"),
+        ({"periods": ["long"]}, "must be one number"),
         ({"damping": 5}, "0.05 for 5 %"),
         ({"damping": -0.01}, "out of range"),
         ({"components": "RotD5"}, "Did you mean 'RotD50'"),
