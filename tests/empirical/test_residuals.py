@@ -132,3 +132,10 @@ def test_the_estimates_of_all_models_share_one_warning(simulated):
     warnings = sk.residuals(simulated, "CB08,CB10", "PGA,CAV").attrs["warnings"]
     (line,) = [text for text in warnings if text.startswith("estimated")]
     assert line.endswith("z2pt5 for CB08 and CB10.")
+
+
+def test_a_phi_for_one_component_is_replaced_by_that_of_the_geometric_mean(shared):
+    flatfile = shared / "flatfiles/nga_west1/nga_w1_bradley_3225.csv"
+    with pytest.warns(sk.ShakekitWarning, match="phi is taken as the rest"):
+        table = sk.residuals(flatfile, "BSA09", "DS575", where="RSN < 300")
+    assert table["phi"].to_numpy() == pytest.approx(np.sqrt(0.4304**2 - 0.1729**2), abs=1e-4)

@@ -49,7 +49,8 @@ def test_every_declared_measure_evaluates_from_one_distance(name, distance):
     assert np.isfinite(motion.ln_median).all()
     assert ((motion.sigma > 0.2) & (motion.sigma < 1.5)).all() == model.has_sigma
     parts = np.hypot(motion.tau, motion.phi)
-    assert not (np.abs(parts - motion.sigma) > 0.005).any()  # some tabulate a rounded total
+    # Some tabulate a rounded total, and BSA09's phi is for one component.
+    assert (np.abs(parts - motion.sigma) > 0.005).any() == (name == "BSA09")
 
 
 @pytest.mark.parametrize("name", models_of("SA"))

@@ -18,7 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::shakekit.ShakekitWarning")
 FILES = {"CB11": "gmm/CB11_CAVDP", "Sadigh97": "psha/sadigh1997-rock-values"}
 TOLERANCES = {"CB19": 2e-4, "Sadigh97": 1e-4}
 CAV_IN_METRES = ("CB19", "FG15", "KM06")
-COMPONENT_SCATTER = {"DS575": 0.1729, "DS595": 0.1114}
 
 
 def reference_path(shared, model):
@@ -35,8 +34,6 @@ def test_every_row_as_it_stands(shared, cli, model):
     tolerance = expected.get("tol", TOLERANCES.get(model, 1e-5))
     if model in CAV_IN_METRES:
         expected.loc[expected["im"] != "IA", "median"] /= G
-    if model == "BSA09":  # the table's phi is for one component, and its sigma for their mean
-        ours["phi"] = np.hypot(ours["phi"], ours["im"].map(COMPONENT_SCATTER))
     assert (np.abs(np.log(ours["median"] / expected["median"])) <= tolerance).all()
     for name in {"sigma", "tau", "phi"} & set(expected):
         close = np.abs(ours[name] - expected[name]) <= (1e-3 if model == "CB12" else tolerance)

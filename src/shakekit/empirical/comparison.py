@@ -129,6 +129,10 @@ def _misfit(
     model: Model, im: IM, seen: Observation, predicted: list[Floats], lacking: dict[str, Bools]
 ) -> Misfit:
     ln_median, sigma, tau, phi = predicted
+    if (apart := (np.abs(np.hypot(tau, phi) - sigma) > 0.01) & (tau < sigma)).any():
+        warn(f"{model.name}'s tau and phi do not make up its sigma, so phi is taken as the rest.")
+        phi = phi.copy()
+        phi[apart] = np.sqrt(sigma[apart] ** 2 - tau[apart] ** 2)
     lognormal = im.definition.lognormal
     reasons = seen.left_out | {"with a value of zero": (seen.values == 0) & lognormal} | lacking
     left_out = exclusive(reasons | {"for which the model has no value": ~np.isfinite(ln_median)})

@@ -106,7 +106,7 @@ def command(
                 **inputs,
             )
             emit(result.sample(samples, seed=seed) if samples else result.table, output)
-            page.write(result)
+            page.write(result, title="Predicted ground motion")
         else:
             if correlations:
                 raise UsageError("--correlations is for --given and --samples.")

@@ -20,12 +20,12 @@ class BSA09(Model):
     ranges = {"mag": (4.8, 7.9), "rrup": (0, 100), "vs30": (150, 1500), "ztor": (0, 15)}
     verification = "200 values from OpenSHA, to 1e-5 in ln."
     notes = (
-        "Sigma and phi are both for the geometric mean: the tabulated phi, which is for one "
-        "component, has the component-to-component variance taken out."
+        "As the paper tabulates them, sigma is for the geometric mean and phi for one component, "
+        "so tau and phi combine to more than sigma."
     )
 
     def equations(self, rows: tuple[IM, ...], s: Scenario) -> Motion:
         c = self.coefficients(rows, s)
         ln_median = c.weigh(c0=1, m1=s.mag, v1=np.log(s.vs30), z1=s.ztor)
         ln_median = ln_median + (c.r1 + c.r2 * s.mag) * ln_distance(s.rrup, c.h1)
-        return Motion(ln_median, c.sigma, c.tau, np.sqrt(c.phi**2 - c.sigma_c**2))
+        return Motion(ln_median, c.sigma, c.tau, c.phi)
