@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import shakekit as sk
 from shakekit.hazard.nrml import Mesh, read_nrml
-from tests.hazard.jobs import FAULT, run_job
+from tests.hazard.jobs import FAULT, run_job, write_sites
 
 NRML = """<?xml version="1.0" encoding="utf-8"?>
 <nrml xmlns:gml="http://www.opengis.net/gml"><sourceModel><sourceGroup tectonicRegion="Crust">
@@ -72,7 +72,7 @@ def test_fuzz_damaged_nrml(tmp_path_factory, at, cut, inserted):
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        ('bValue="0.9" totalMomentRate="1.05e16"', [1.792893e-4, 5.291203e-6, 4.195441e-5]),
+        ('bValue="0.9" totalMomentRate="1e17"', [1.997653e-3, 5.895491e-5, 4.674586e-4]),
         ('bValue="1" characteristicRate="0.005"', [5.022952e-3, 1.002211e-4, 1e-3]),
     ],
 )
@@ -92,3 +92,34 @@ def test_tectonic_regions_are_named_and_can_be_chosen(tmp_path):
         tmp_path, source=[{"kind": "nrml", "file": "model.xml", "tectonic_region": "Slab"}]
     )
     assert 2 * one["curves"]["rate"].to_numpy() == pytest.approx(whole["curves"]["rate"].to_numpy())
+
+
+BENT = """<simpleFaultSource id="f"><simpleFaultGeometry>
+<gml:LineString><gml:posList>13 42.4 13.1 42.25 13.3 42.2 13.35 42</gml:posList></gml:LineString>
+<dip>50</dip><upperSeismoDepth>2</upperSeismoDepth><lowerSeismoDepth>15</lowerSeismoDepth>
+</simpleFaultGeometry><magScaleRel>WC1994</magScaleRel><ruptAspectRatio>2</ruptAspectRatio>
+<incrementalMFD minMag="5.55" binWidth="0.3">
+<occurRates>0.02 0.01 0.005 0.002 0.001 0.0005</occurRates></incrementalMFD>
+<rake>-90</rake></simpleFaultSource>"""
+
+
+@pytest.mark.parametrize(
+    ("model", "hazardlib"),
+    [
+        ("BA08", [0.68534, 0.21146, 0.031929, 0.29175, 0.0075657, 4.6432e-5]),
+        ("CY14", [0.67659, 0.23924, 0.033266, 0.22202, 0.0044761, 6.9737e-6]),
+    ],
+)
+def test_a_bent_fault_is_meshed_as_in_hazardlib(model, hazardlib, tmp_path):
+    text = re.sub("<pointSource.*</pointSource>", BENT, NRML, flags=re.DOTALL)
+    (tmp_path / "model.xml").write_text(text, encoding="utf-8")
+    sites = pd.DataFrame({"lon": [12.9, 13.5], "lat": [42.3, 41.8]})
+    levels = [0.06518363, 0.23535469, 0.5539183]
+    result = run_job(
+        tmp_path,
+        **write_sites(tmp_path, sites.assign(vs30=500, vs30measured=True, z1pt0=200)),
+        source=[{"kind": "nrml", "file": "model.xml"}],
+        models={"PGA": model},
+        hazard={"ims": ["PGA"], "levels": levels, "truncation": 3, "tails": "both"},
+    )
+    assert result["curves"]["poe"].tolist() == pytest.approx(hazardlib, rel=0.01)

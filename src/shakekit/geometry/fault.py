@@ -1,12 +1,17 @@
 """A fault surface: a trace of one or more segments, swept down a constant dip."""
 
+from itertools import pairwise
+
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from shakekit.core.arrays import Floats
-from shakekit.core.errors import InputError
+from shakekit.core.errors import InputError, warn
 from shakekit.geometry.distances import GEOMETRY, to_patches
 from shakekit.geometry.sphere import centre, project, unproject
+
+_MOST_BACKWARD = 0.05  # of the length: mapped traces have small jogs
 
 
 class FaultSurface:
@@ -22,10 +27,19 @@ class FaultSurface:
         Depths of the edges, in km.
     outcrop : bool
         The trace is instead where the surface, carried upward, would meet the ground.
+    mesh : float, optional
+        Follow OpenQuake: the trace and the width become whole steps of this size, in km.
     """
 
     def __init__(
-        self, trace: ArrayLike, dip: float, top: float, bottom: float, *, outcrop: bool = False
+        self,
+        trace: ArrayLike,
+        dip: float,
+        top: float,
+        bottom: float,
+        *,
+        outcrop: bool = False,
+        mesh: float | None = None,
     ) -> None:
         if not 0 < dip <= 90:
             raise InputError(f"the dip is {dip:g} degrees; it must be above 0 and at most 90.")
@@ -41,9 +55,18 @@ class FaultSurface:
         chord = points[-1] - points[0]
         if np.hypot(*chord) < 1e-6:
             raise InputError("the trace ends where it starts. Give two or more distinct points.")
+        if mesh:
+            points = _paced(points, mesh)
         steps = np.diff(points, axis=0)
         lengths = np.hypot(*steps.T)
         ends = np.cumsum(lengths)
+        backward = np.maximum(-steps @ chord / np.hypot(*chord), 0)
+        if backward.sum() > _MOST_BACKWARD * ends[-1]:
+            turn = unproject(*self._origin, *points[backward.argmax()])
+            warn(
+                f"a trace doubles back at lon {turn[0]:.3f}, lat {turn[1]:.3f}, so the fault "
+                "overlaps itself. Check that its points are in order."
+            )
         downhill = np.array([chord[1], -chord[0]]) / np.hypot(*chord)
         cos_dip, sin_dip = np.sin(np.radians(90 - dip)), np.sin(np.radians(dip))
         if outcrop:
@@ -53,6 +76,12 @@ class FaultSurface:
         self.width = float((bottom - top) / sin_dip)
         self._points = points
         self._edge = np.column_stack([points[:-1], steps / lengths[:, None], ends - lengths, ends])
+        if mesh:
+            self.width = max(round(self.width / mesh), 1) * mesh
+            # A segment that is askew to the average strike is steeper than the stated dip.
+            facing = np.abs(steps @ chord) / np.hypot(*chord)
+            rise, run = sin_dip * lengths.sum(), cos_dip * facing.sum()
+            self.dip = float(np.degrees(np.arctan2(rise, run)))
         self._slope = np.array([*downhill, cos_dip, sin_dip, top])
 
     def to_patches(self, patches: Floats, lon: ArrayLike, lat: ArrayLike) -> Floats:
@@ -73,3 +102,23 @@ class FaultSurface:
         lower = self._points + self._slope[:2] * self._slope[2] * self.width
         east, north = np.vstack([self._points, lower[::-1], self._points[:1]]).T
         return unproject(*self._origin, east, north)
+
+
+def _paced(points: Floats, step: float) -> Floats:
+    """A line walked in straight steps of one size, which cut its corners and may miss its end."""
+    nodes = [points[0]]
+    for start, end in pairwise(points):
+        if np.hypot(*(end - nodes[-1])) < step:
+            continue
+        length = np.hypot(*(end - start))
+        direction, offset = (end - start) / length, nodes[-1] - start
+        along = offset @ direction
+        first = along + np.sqrt(max(step**2 - offset @ offset + along**2, 0))
+        last = first + max((length - first) // step, 0) * step
+        nodes += [start + first * direction, start + last * direction]
+    rest = points[-1] - nodes[-1]
+    if np.hypot(*rest) > step / 2 or len(nodes) == 1:
+        nodes.append(nodes[-1] + rest * step / np.hypot(*rest))
+    # Each segment costs time for every rupture, so keep only the nodes where the line turns.
+    line = shapely.simplify(shapely.LineString(nodes), 1e-6, preserve_topology=False)
+    return np.asarray(shapely.get_coordinates(line))

@@ -113,9 +113,9 @@ def _source(node: Node, mesh: Mesh) -> Source:
             raise relation.error("PointMSR is not supported on a fault.")
         trace, dip = _places(shape.child("LineString", "posList"), 2), shape.number("dip")
         rake = node.number("rake", -180, 180)
-        with _within(shape):
-            surface = FaultSurface(trace, dip, top, bottom, outcrop=True)
         spacing = mesh.fault_spacing
+        with _within(shape):
+            surface = FaultSurface(trace, dip, top, bottom, outcrop=True, mesh=spacing)
         return FaultSource(name, surface, rake, mags, rates, scaling, aspect, spacing, on_mesh=True)
     angles = {"strike": (0, 360), "dip": (1, 90), "rake": (-180, 180)}
     planes = _weighted(node.child("nodalPlaneDist"), angles)
@@ -207,5 +207,10 @@ def _characteristic(node: Node) -> tuple[Floats, Floats]:
     if "characteristicRate" in node.attributes:
         rates *= node.number("characteristicRate", 0, 1e6) / BOX_WIDTH
     else:
-        rates *= node.number("totalMomentRate", 0, 1e30) / np.sum(rates * moment(mags))
+        # The continuous distribution carries the moment, however small its earthquakes are.
+        if b >= 1.5:
+            raise node.error("with totalMomentRate, bValue must be below 1.5.")
+        low, high = moment(np.array([corner, corner + BOX_WIDTH]))
+        released = (low * 10 ** (-b * BOX_DROP) / (1.5 - b) + (high - low) / 1.5) / np.log(10)
+        rates *= node.number("totalMomentRate", 0, 1e30) / released
     return np.round(mags, 9), rates
