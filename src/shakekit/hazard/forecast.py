@@ -86,14 +86,16 @@ class Forecast:
 
     def check(self, ims: Sequence[IM], sites: Sequence[Site]) -> None:
         """Try each model on what the sources and sites give it, and say what is estimated."""
+        needing: dict[str, list[str]] = {}
         for model, served in self.by_model(ims):
-            estimated: dict[str, None] = {}
-            for scenario in self._trials(sites):
-                estimated |= dict.fromkeys(model.complete(scenario).estimated)
-            if estimated:
-                warn(f"{model.name} needs {', '.join(estimated)}: not given, so estimated.")
+            trials = (model.complete(scenario).estimated for scenario in self._trials(sites))
+            if estimated := ", ".join(dict.fromkeys(name for names in trials for name in names)):
+                needing.setdefault(estimated, []).append(model.name)
             if self.sources and self.truncation.sigmas > 0:
                 self._fit_cells(model, served, sites[:1])
+        for estimated, names in needing.items():
+            verb = "need" if len(names) > 1 else "needs"
+            warn(f"{', '.join(names)} {verb} {estimated}: not given, so estimated.")
 
     def by_model(self, ims: Sequence[IM]) -> list[tuple[Model, list[IM]]]:
         """Each model with the measures that it serves."""

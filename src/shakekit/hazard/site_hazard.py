@@ -17,7 +17,6 @@ from shakekit.hazard.levels import find_levels, to_normal_scale
 from shakekit.hazard.sites import Site
 from shakekit.hazard.sources import slices
 from shakekit.hazard.truncation import Truncation
-from shakekit.models.ranges import RangeTally
 from shakekit.models.weights import Branch
 
 _KEPT_RUPTURES = 600_000
@@ -113,27 +112,26 @@ def paired(first: Sequence[Branch], second: Sequence[Branch], branch: int) -> li
 
 
 class SiteHazard:
-    """Curves and levels of any measure. The first pass fills `tally` for the `watched` ones."""
+    """Curves and levels of any measure. `watch` is shown each block once, as it is first made."""
 
     def __init__(
         self,
         forecast: Forecast,
         site: Site,
         cav: CavFilter | None = None,
-        watched: Sequence[IM] = (),
+        watch: Callable[[Block], None] | None = None,
     ) -> None:
         self.forecast, self.site, self.cav = forecast, site, cav
         self.truncation, self.source_names = forecast.truncation, forecast.source_names
-        self.tally = RangeTally()
-        tally, groups = self.tally, forecast.by_model(watched)
 
         # Not a method: a reference cycle would keep the blocks of finished sites in memory.
         def make_blocks() -> Iterator[Block]:
+            nonlocal watch
             for block in forecast.blocks(site):
-                for model, served in groups:
-                    tally.add(model, served, block.scenario)
+                if watch:
+                    watch(block)
                 yield block
-            groups.clear()
+            watch = None
 
         self._blocks = _Replay(make_blocks, lambda block: block.rate.size)
 

@@ -15,6 +15,7 @@ from shakekit.reports.style import im_label
 
 Tables = Mapping[str, pd.DataFrame]
 
+_BASIS = "Basis of the hazard"
 _MOST_FIGURES = 12
 _MOST_SITES = 10
 _MOST_LEVELS = 6
@@ -62,7 +63,7 @@ def _answer(result: Tables, notes: Notes) -> Section:
         tables[caption] = table.drop(columns="Site") if sites == 1 else table
     if (spectra := result.get("uhs")) is not None and spectra["period"].nunique() > 1:
         figures["uhs"] = draw.spectra(spectra, notes.years)
-    return Section("Hazard levels" if tables else "Result", text, figures=figures, tables=tables)
+    return Section("Hazard levels" if tables else "Hazard", text, figures=figures, tables=tables)
 
 
 def _curves(result: Tables, notes: Notes) -> Section:
@@ -139,7 +140,7 @@ def _vector(table: pd.DataFrame) -> Section:
 def _basis(notes: Notes) -> Section:
     forecast = notes.forecast
     if forecast is None:
-        return Section("Basis", "The hazard was imported from another program's results.")
+        return Section(_BASIS, "The hazard was imported from another program's results.")
     sigmas = forecast.truncation.sigmas
     tails = "Both tails of the residuals are" if forecast.truncation.both else "The upper tail is"
     cut = f"{tails} cut at {sigmas:g} sigma." if sigmas else "Only the medians are used."
@@ -151,7 +152,7 @@ def _basis(notes: Notes) -> Section:
     pairs = dict.fromkeys((p.im1, p.im2, p.rho, p.model) for p in notes.correlations)
     table = pd.DataFrame(list(pairs), columns=["Measure", "With", "Correlation", "From"])
     tables = {"Correlations": table} if pairs else {}
-    return Section("Basis", text, tables=tables, citations=list(_citations(notes)))
+    return Section(_BASIS, text, tables=tables, citations=list(_citations(notes)))
 
 
 def _citations(notes: Notes) -> Iterator[str]:

@@ -9,7 +9,11 @@ import typer
 
 def command(
     kind: Annotated[
-        str, typer.Argument(metavar="KIND", help="hazard, gcim, scenario, select or map.")
+        str,
+        typer.Argument(
+            metavar="KIND",
+            help="hazard, gcim, scenario, select, map, or bradley for the example in his paper.",
+        ),
     ],
     output: Annotated[
         Path | None,

@@ -17,7 +17,6 @@ from shakekit.hazard import importing
 from shakekit.hazard.forecast import Forecast
 from shakekit.hazard.imported import Curve, Disaggregation
 from shakekit.hazard.rupture_tables import read_ruptures
-from shakekit.hazard.site_hazard import SiteHazard
 from shakekit.hazard.sites import Site, name_sites
 from shakekit.hazard.sources import Source, check_size
 from shakekit.hazard.truncation import Truncation
@@ -217,7 +216,7 @@ class Run:
             return
         message = (
             f"no source is within {self.settings.max_distance:g} km of {name_sites(sites)}. Check "
-            "that lon and lat are not swapped, or raise hazard.max_distance."
+            "that lon and lat are not swapped and no rate is zero, or raise hazard.max_distance."
         )
         if len(sites) == len(self.sites):
             raise self.refuse(message, self.site_key)
@@ -230,11 +229,3 @@ class Run:
         with self.at("models"):
             self.forecast.check([im for im in ims if im not in self.checked], self.sites)
         self.checked.update(ims)
-
-    def site_hazard(self, site: Site) -> SiteHazard:
-        """The hazard at a site, without any CAV filter."""
-        if self.settings.cav_threshold:
-            self.warn(
-                "it filters only the curves and the disaggregation.", "hazard", "cav_threshold"
-            )
-        return SiteHazard(self.forecast, site)

@@ -36,9 +36,19 @@ def prepare(run: Run) -> Callable[[], None]:
         if sum(value is not None for value in shared.values()) != 1:
             raise run.refuse("give probabilities, return_periods or levels.", _KEY)
         section = section.model_copy(update=shared)
+    _check_levels(run, section, ims)
     run.check_hazard(ims, _KEY, "ims")
     run.understood[_KEY] = section.model_copy(update={"ims": [im.name for im in ims]})
     return partial(_computed, run, section, ims, site_work.cav_filter(run, ims))
+
+
+def _check_levels(run: Run, section: DisaggregationSection, ims: Sequence[IM]) -> None:
+    site_work.check_levels(run, section.levels, ims, _KEY)
+    for im in ims:
+        if section.levels is not None and not site_work.given_levels(section.levels, im):
+            raise run.refuse(
+                f"{im} has no levels. Add some, or leave it out of ims.", _KEY, "levels"
+            )
 
 
 def _at_site(
@@ -47,7 +57,8 @@ def _at_site(
     widths = Widths(section.mag_width, section.distance_width, section.epsilon_width)
     found = {}
     for im in ims:
-        levels = np.array(section.levels) if section.levels else hazard.levels_at(im, rates)
+        given = site_work.given_levels(section.levels, im)
+        levels = np.array(given) if given else hazard.levels_at(im, rates)
         known = levels[~np.isnan(levels)]
         tables = disaggregate(hazard, im, known, widths)
         found[im] = levels, [(level, *pair) for level, pair in zip(known, tables, strict=True)]
@@ -62,7 +73,7 @@ def _computed(
     for im in ims:
         levels = np.array([result[im][0] for result in results])
         site_work.check_reached(run, _KEY, section, im, levels, run.sites)
-        for index, level in enumerate(section.levels or ()):
+        for index, level in enumerate(site_work.given_levels(section.levels, im) or ()):
             empty = [s for s, r in zip(run.sites, results, strict=True) if r[im][1][index][1].empty]
             message = f"no rupture reaches {im} = {level:g} {im.unit} at {name_sites(empty)}."
             if len(empty) == len(results):
@@ -85,11 +96,12 @@ def _chosen(run: Run, section: DisaggregationSection) -> list[Disaggregation]:
         raise run.refuse('curves alone cannot be disaggregated: import a "disaggregation".', _KEY)
     if run.settings.cav_threshold:
         raise run.refuse("it cannot be applied to imported results.", "hazard", "cav_threshold")
-    chosen = []
-    for im in parse_ims(section.ims or [item.im for item in run.imported]):
+    chosen, ims = [], parse_ims(section.ims or [item.im for item in run.imported])
+    _check_levels(run, section, ims)
+    for im in ims:
         own = [item for item in run.imported if item.im == im]
         values = np.array([item.level if section.levels else item.rate for item in own])
-        wanted = np.array(section.levels) if section.levels else section.rates(run.years)
+        wanted = np.array(site_work.given_levels(section.levels, im) or section.rates(run.years))
         alike = np.abs(values[:, None] / wanted - 1) < (0.01 if section.levels else SAME_RATE)
         if not own or not alike.any(axis=0).all():
             held = "; ".join(

@@ -92,9 +92,14 @@ class DisaggregationSection(Targets):
     """The earthquakes behind some points of the mean curves."""
 
     ims: ImNames | None = Field(None, description="The measures. Default: those of [hazard].")
+    levels: Levels | None = Field(  # type: ignore[assignment]
+        None, description="One list for all measures, or a table of lists by measure."
+    )
     mag_width: float = Field(0.25, ge=0.01, le=10, description="Width of the magnitude bins.")
     distance_width: float = Field(10.0, ge=0.1, description="Width of the rrup bins, in km.")
     epsilon_width: float = Field(1.0, ge=0.05, description="Width of the epsilon bins.")
+
+    _check_levels = field_validator("levels")(_respelled)
 
 
 class VectorSection(Strict):

@@ -1,6 +1,6 @@
 """A job file as a whole."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -47,6 +47,17 @@ class Job(Strict):
     scenario: ScenarioSection | None = Field(None, description="Targets for one earthquake.")
     select: SelectSection | None = Field(None, description="Suites of scaled records.")
     map: MapSection | None = Field(None, description="A damage map after one earthquake.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lift_sites(cls, given: Any) -> Any:
+        """`sites` may also stand alone under the heading [site]."""
+        site = given.get("site") if isinstance(given, dict) else None
+        if not isinstance(site, dict) or "sites" not in site:
+            return given
+        if len(site) > 1 or "sites" in given:
+            raise ValueError("`sites` replaces the other keys of [site]. Make them its columns.")
+        return given | site | {"site": None}
 
     @model_validator(mode="after")
     def _check_sites(self) -> Self:

@@ -8,12 +8,14 @@ import numpy as np
 
 from shakekit.core.arrays import Floats
 from shakekit.core.ims import IM
+from shakekit.hazard.extrapolation import Extrapolation, RangeWatch, warn_of
 from shakekit.hazard.forecast import Forecast
 from shakekit.hazard.levels import describe_rate
 from shakekit.hazard.notes import Notes
 from shakekit.hazard.site_hazard import CavFilter, SiteHazard
 from shakekit.hazard.sites import Site, name_sites
 from shakekit.hazard.sources import slices
+from shakekit.models.base import Model
 from shakekit.models.ranges import RangeTally
 from shakekit.workflows.jobs.context import Run
 from shakekit.workflows.jobs.fields import Frequencies
@@ -98,22 +100,24 @@ def map_sites(
     """The result of `work`, which must pickle, for each site."""
     forecast, seen = run.forecast, notes(run).models
     groups = forecast.by_model([*ims, *([cav.im] if cav else [])])
-    watched = [im for model, served in groups if model.name not in seen for im in served]
+    watched = [(model, served) for model, served in groups if model.name not in seen]
     seen |= {model.name: model for model, _ in groups}
     notes(run).forecast = forecast
     ruptures = sum(source.count for source in forecast.sources)
     size = int(np.clip(_RUPTURES_IN_TASK / max(ruptures, 1), 1, _SITES_IN_TASK))
     tasks = [run.sites[part] for part in slices(len(run.sites), size)]
-    function = partial(_work_on, work, forecast, cav, list(dict.fromkeys(watched)))
-    results, unreached, tally = [], [], RangeTally()
-    for done, without, counts in ordered_map(
+    function = partial(_work_on, work, forecast, cav, watched)
+    results, unreached, extrapolations, tally = [], [], [], RangeTally()
+    for done, without, outside, counts in ordered_map(
         function, tasks, jobs=run.jobs, scheduler=run.scheduler, progress=run.progress
     ):
         results += done
         unreached += without
+        extrapolations += outside
         tally.merge(counts)
     run.out_of_range(unreached)  # the first look at the distances was only a bound
-    tally.warn("rupture" if forecast.plain or not forecast.sources else "rupture group")
+    warn_of(extrapolations)
+    tally.warn_doubts("rupture" if forecast.plain or not forecast.sources else "rupture group")
     return results
 
 
@@ -121,14 +125,15 @@ def _work_on(
     work: Callable[[SiteHazard], T],
     forecast: Forecast,
     cav: CavFilter | None,
-    watched: Sequence[IM],
+    watched: Sequence[tuple[Model, Sequence[IM]]],
     sites: Sequence[Site],
-) -> tuple[list[T], list[Site], RangeTally]:
-    results, unreached, tally = [], [], RangeTally()
+) -> tuple[list[T], list[Site], list[Extrapolation], RangeTally]:
+    results, unreached, extrapolations, tally = [], [], [], RangeTally()
     for site in sites:
-        hazard = SiteHazard(forecast, site, cav, watched)
+        watch = RangeWatch(watched, tally)
+        hazard = SiteHazard(forecast, site, cav, watch)
         results.append(work(hazard))
-        tally.merge(hazard.tally)
+        extrapolations += watch.extrapolations(hazard)
         if next(hazard.blocks(), None) is None:
             unreached.append(site)
-    return results, unreached, tally
+    return results, unreached, extrapolations, tally

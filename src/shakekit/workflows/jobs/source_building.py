@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from shakekit.core.errors import warn
 from shakekit.geometry.fault import FaultSurface
 from shakekit.geometry.polygon import Polygon
 from shakekit.hazard.areas import AreaSource, PointSource, Seismicity
@@ -82,7 +83,15 @@ Distributed = TypeVar("Distributed", AreaSection, PointSection)
 def _with_planes(section: Distributed) -> Distributed:
     count = len(section.depths)
     defaults: dict[str, object] = {"depth_weights": section.depth_weights or [1 / count] * count}
-    if section.scaling:
+    if section.scaling == "PEER" and not section.strike:
+        warn(
+            f"the ruptures of {section.name!r} are points, as in the PEER tests. "
+            "For rectangles, give a strike."
+        )
+        defaults["scaling"] = None
+    elif section.strike and not section.scaling:
+        warn(f"the strike of {section.name!r} is not used: without scaling, ruptures are points.")
+    elif section.scaling:
         # A vertical plane is the same from either end.
         strikes = [float(strike) for strike in range(0, 180 if section.dip == 90 else 360, 45)]
         defaults["strike"] = section.strike or strikes

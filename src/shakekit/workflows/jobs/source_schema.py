@@ -68,7 +68,9 @@ class _Distributed(_Seismic):
     rake: Rake = Field(0.0, description="In degrees: 0 strike-slip, 90 reverse, -90 normal.")
     dip: Dip = Field(90.0, description="In degrees.")
     scaling: Scaling | None = Field(
-        None, description="Rupture area from magnitude. Without it, ruptures are points."
+        None,
+        description="Rupture area from magnitude. Without it, or with PEER and no strike, ruptures "
+        "are points.",
     )
     strike: (
         Annotated[list[Annotated[float, Field(ge=0, le=360)]], BeforeValidator(as_list)] | None
@@ -76,7 +78,8 @@ class _Distributed(_Seismic):
         None,
         min_length=1,
         max_length=72,
-        description="With scaling: equally likely strikes, in degrees. Default: every 45.",
+        description="With scaling: equally likely strikes, in degrees. Default for WC1994: every "
+        "45.",
     )
     top: Depth = Field(0.0, description="The least depth of a rupture, in km.")
     bottom: Depth | None = Field(

@@ -18,7 +18,8 @@ def starter_job(kind: str) -> str:
     Parameters
     ----------
     kind
-        What the job does: "hazard", "gcim", "scenario", "select" or "map".
+        What the job does: "hazard", "gcim", "scenario", "select" or "map". "bradley" is the
+        example in his paper.
     """
     if kind.lower() not in (kinds := starter_kinds()):
         raise UsageError(unknown("kind of job", kind, kinds))
