@@ -90,14 +90,20 @@ def speed(folder: Path, candidates: int) -> None:
     alone.write_text(f"[scenario]\nmag = 7\nrrup = 18\nvs30 = 400\n{MODELS}{gcim}{select}", "utf-8")
     whole.write_text(sources() + MODELS + gcim + select, "utf-8")
     runs = {
-        "from start-up, for one rupture": (f"run({str(alone)!r})", "5 s, 1000 MB"),
-        "with hazard, files and report": (f"run({str(whole)!r}, {str(folder / 'out')!r})", ""),
+        "from start-up, for one rupture": ("-c", f"import shakekit; shakekit.run({str(alone)!r})"),
+        "the command, with hazard and report": (
+            "-m",
+            "shakekit",
+            "run",
+            whole,
+            "-o",
+            folder / "out",
+        ),
     }
-    for name, (call, target) in runs.items():
-        command = sys.executable, "-W", "ignore", "-c", f"import shakekit; shakekit.{call}"
-        seconds, megabytes = min(run_process(*command) for _ in range(2))
+    for name, call in runs.items():
+        seconds, megabytes = min(run_process(sys.executable, *call) for _ in range(2))
         what = f"40 of {candidates:,} on {len(ims)} IMs, {name}"
-        show(what, f"{seconds:.1f} s, {megabytes:.0f} MB", target)
+        show(what, f"{seconds:.1f} s, {megabytes:.0f} MB", "5 s, 1000 MB")
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """Matching, assignment, swaps and rules, on made-up candidates."""
 
 from dataclasses import replace
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -14,9 +14,11 @@ from shakekit.core.errors import InputError, ShakekitWarning
 from shakekit.core.ims import parse_ims
 from shakekit.selection.ks import ks_critical, ks_statistic
 from shakekit.selection.matching import Quotas, assign, match_costs
+from shakekit.selection.options import Options
 from shakekit.selection.rules import Rules, share_weights
 from shakekit.selection.suite import select_suite
-from shakekit.selection.swaps import Options, Swaps
+from shakekit.selection.swaps import Swaps
+from shakekit.selection.tightening import tightened
 from tests.selection.helpers import CAV, DS, IA, PGV, branches, candidates_of, ruptures, target_of
 
 SEEDS = st.integers(0, 10**6)
@@ -45,6 +47,13 @@ def target():
 def test_critical_values_are_the_published_ones():
     found = [ks_critical(n, level) for level in (0.1, 0.05) for n in (7, 20, 40)]
     assert found == pytest.approx([0.4361, 0.2647, 0.1891, 0.4834, 0.2941, 0.2101], abs=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 2, 11, 30, 140])
+def test_critical_values_are_scipys(count):
+    levels = [1e-6, 0.05, 0.5]
+    found = [ks_critical(count, level) for level in levels]
+    assert found == pytest.approx(stats.kstwo.isf(levels, count), abs=1e-9)
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=30))
@@ -87,13 +96,36 @@ def test_the_price_of_a_swap_is_the_change_in_the_cramer_von_mises_statistic(see
     rng = np.random.default_rng(seed)
     u, weights, members = rng.uniform(0.1, 0.9, (2, 9)), np.array([0.3, 0.7]), np.arange(4)
     quotas = Quotas(np.arange(9), 4, np.zeros(9, dtype=bool))
-    changes = Swaps(Options(np.arange(9), u, weights, quotas, 4, 1), members, weights).changes()
+    changes = Swaps(Options(np.arange(9), u, weights, quotas, 4, 1), members).changes()
 
     def statistic(suite):
         return weights @ stats.cramervonmises(u[:, suite], "uniform", axis=1).statistic
 
     assert changes[2, 7] / 2 == pytest.approx(statistic([0, 1, 7, 3]) - statistic(members))
     assert np.isinf(changes[:, members]).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_tightening_comes_near_the_best_of_all_allowed_suites(seed):
+    u, events = np.random.default_rng(seed).random((4, 16)) ** 1.5, np.arange(16) // 4
+    quotas = Quotas(events, 2, np.arange(16) == 0)
+    options = Options(np.arange(16), u, np.full(4, 0.25), quotas, 5, ks_critical(5, 0.1))
+    suites = [(0, *others) for others in combinations(range(1, 16), 4)]
+    allowed = [s for s in suites if np.bincount(events[list(s)]).max() <= 2]
+    worst = ks_statistic(u[:, allowed]).max(axis=0) / options.critical
+    *_, best = tightened(options, np.array(allowed[worst.argmax()]))
+    assert tuple(sorted(best)) in allowed
+    assert 0.95 * options.worst(best) - 0.002 <= worst.min()
+
+
+def test_without_bounds_on_scaling_moderate_factors_are_preferred():
+    rng = np.random.default_rng(0)
+    size = rng.uniform(-8, 1, 600)
+    values = {im: MEDIANS[im] * np.exp(size + rng.normal(0, 0.5, 600)) for im in (PGV, CAV)}
+    for target in (target_of([BLOCK], 30), target_of([BLOCK], np.nan, given=None)):
+        suite = select_suite(candidates_of(values), target, Rules(12, {CAV: 1.0}))
+        assert suite.records["scale"].max() < 10
+        assert (suite.fit["ks"] < suite.fit["ks_critical"] / 2).all()
 
 
 def test_each_im_scales_by_its_own_exponent_and_the_fit_is_recomputable(candidates, target):

@@ -3,7 +3,8 @@
 from functools import cache
 
 import numpy as np
-from scipy.stats import kstwo
+from scipy.optimize import brentq
+from scipy.special import factorial, smirnovi
 
 from shakekit.core.arrays import Floats
 
@@ -21,7 +22,24 @@ def ks_statistic(probabilities: Floats) -> Floats:
 @cache
 def ks_critical(count: int, significance: float) -> float:
     """The exact two-sided critical value for a suite of `count` records."""
-    return float(kstwo.isf(significance, count))
+    low, high = smirnovi(count, [significance, significance / 4])
+    return float(brentq(lambda gap: 1 - _ks_cdf(count, gap) - significance, low, high, xtol=1e-14))
+
+
+def _ks_cdf(count: int, gap: float) -> float:
+    """By Marsaglia, Tsang and Wang (2003). Importing scipy.stats takes as long as a search."""
+    k = int(count * gap) + 1
+    size, h = 2 * k - 1, k - count * gap
+    orders = np.subtract.outer(np.arange(size), np.arange(size)) + 1
+    matrix, powers = (orders >= 0).astype(float), h ** np.arange(1, size + 1)
+    matrix[:, 0] -= powers
+    matrix[-1] -= powers[::-1]
+    matrix[-1, 0] += max(2 * h - 1, 0) ** size
+    matrix /= factorial(orders.clip(0))
+    column = np.eye(size)[k - 1]
+    for step in range(1, count + 1):
+        column = (matrix * column).sum(axis=1) * step / count
+    return float(column[k - 1])
 
 
 def misfit(statistics: Floats, weights: Floats) -> Floats:

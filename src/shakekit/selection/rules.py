@@ -240,5 +240,5 @@ def _too_few(target: Target, rules: Rules, removals: pd.DataFrame) -> str:
     )
     return (
         f"{start} the rules leave {left:,} of {total:,}. They removed {causes}. "
-        "Widen the first of these, lower count, or give more candidates."
+        "Widen any bound among these, lower count, or give other candidates."
     )

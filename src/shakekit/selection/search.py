@@ -9,8 +9,9 @@ from shakekit.selection.candidates import Candidates
 from shakekit.selection.ks import ks_critical, ks_statistic, misfit
 from shakekit.selection.matching import assign, match_costs
 from shakekit.selection.mixture import tabulate
+from shakekit.selection.options import Options, least_of
 from shakekit.selection.rules import Eligible, Rules
-from shakekit.selection.swaps import Options, improve, least_of
+from shakekit.selection.swaps import improve
 from shakekit.selection.targets import Target
 
 BRADLEY_SELECTION = (
@@ -28,8 +29,8 @@ _SHORTLIST = 3000
 _STARTS = 3
 _EFFORT = 250_000
 """Starts times possible swaps. With many options one walk does as well as several with few."""
-_AIM = 0.4
-"""The share of the critical value that no KS statistic should exceed."""
+_EASY_SCALE, _STRAIN = 5.0, 0.3
+"""Where the job sets no bounds on scaling, a factor beyond this or its inverse is charged."""
 _SCALE_STEP = 0.02
 """Free scale factors are rounded to this step in the logarithm, so that like options merge."""
 
@@ -80,10 +81,16 @@ class _Search:
         shifts = (np.rint(shifts / _SCALE_STEP) * _SCALE_STEP).clip(*self.shift_range)
         distinct, places = np.unique(records + 1j * shifts, return_inverse=True)
         records, shifts = distinct.real.astype(np.int64), distinct.imag
-        aim = _AIM * ks_critical(self.rules.count, self.rules.significance)
+        critical = ks_critical(self.rules.count, self.rules.significance)
         probabilities = self._probabilities(records, shifts)
         options = Options(
-            records, probabilities, self.weights, self.eligible.quotas, self.rules.count, aim
+            records,
+            probabilities,
+            self.weights,
+            self.eligible.quotas,
+            self.rules.count,
+            critical,
+            self._strains(self.base[records] + shifts),
         )
         starts = places[: len(assigned) * self.rules.count].reshape(len(assigned), -1)
         walks = np.clip(_EFFORT // (len(records) * self.rules.count), 1, _STARTS)
@@ -106,7 +113,9 @@ class _Search:
             draws, sigmas = self.target.sample(self.ims, rules.count, rng)
             precisions = self.weights / sigmas**2
             costs, shifts = match_costs(values, exponents, self.shift_range, draws, precisions)
-            closest, distinct = costs.argmin(axis=1), assign(costs, self.eligible.quotas)
+            closest = costs.argmin(axis=1)
+            costs += self._strains(shifts if self.free else self.base)
+            distinct = assign(costs, self.eligible.quotas)
             nearest.append((closest, shifts[places, closest]))
             assigned.append((distinct, shifts[places, distinct]))
             close = least_of(costs, max(1, _SHORTLIST // (rules.count * rules.replicates)))
@@ -116,6 +125,11 @@ class _Search:
             least = np.minimum(least, costs[own])
         promising = np.flatnonzero(least_of(least, _SHORTLIST))
         return nearest, assigned, [*shortlist, (promising, best_shifts[promising])]
+
+    def _strains(self, ln_scales: Floats) -> Floats | float:
+        if self.rules.scale != (0, np.inf):
+            return 0.0
+        return np.asarray(_STRAIN * np.maximum(np.abs(ln_scales) - np.log(_EASY_SCALE), 0) ** 2)
 
     def _probabilities(self, records: Ints, shifts: Floats) -> Floats:
         if self.free:
