@@ -275,3 +275,15 @@ def test_another_component_is_warned_of_and_a_missing_im_refused(job, shared):
     assert any("is RotD50, but the models' is GMRotI50" in text for text in result.warnings)
     with pytest.raises(InputError, match="no column for CAV"):
         sk.run(job(SOURCES + gcim() + select))
+
+
+def test_the_starter_says_that_the_candidates_are_the_users_to_supply(job, cli, tmp_path):
+    outcome = cli("run", job(sk.starter_job("select")), "-o", tmp_path / "out")
+    assert outcome.status == 1
+    assert "yours to supply, and 'flatfile.csv' does not exist" in outcome.err
+
+
+def test_a_scenario_takes_its_ims_from_the_selection(job, flatfile):
+    scenario = "[scenario]\nmag = 7\nrrup = 20\nvs30 = 400\n[models]\nPGA = { BA08 = 1 }\n"
+    result = sk.run(job(f"{scenario}[select]\ncandidates = '{flatfile}'\ncount = 3\nims = 'PGA'"))
+    assert list(result["fit"]["im"]) == list(result["scenario"]["im"]) == ["PGA"]

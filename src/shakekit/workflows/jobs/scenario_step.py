@@ -24,7 +24,8 @@ from shakekit.workflows.jobs.selection_schema import ScenarioSection
 def prepare(run: Run) -> Callable[[], None]:
     section = run.job.scenario
     assert section is not None
-    if section.ims is None:
+    names = section.ims or (run.job.select.ims if run.job.select and not run.job.gcim else None)
+    if names is None:
         if run.job.gcim is None:
             raise run.refuse('name the measures, as in ims = ["PGA", "CAV"].', "scenario")
         if run.job.source:
@@ -33,7 +34,7 @@ def prepare(run: Run) -> Callable[[], None]:
             )
             raise run.refuse(message + "the sources, or give it ims of its own.", "scenario")
         return lambda: None
-    ims = parse_ims(section.ims)
+    ims = parse_ims(names)
     with run.at("scenario", "ims"):
         check_target_ims(run, ims)
     targets = []

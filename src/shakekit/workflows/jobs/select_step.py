@@ -82,8 +82,8 @@ def _measures(
         given, offered = imported.given, list(imported.distributions)
     elif gcim := run.job.gcim:
         given, offered = parse_im(gcim.given), parse_ims(gcim.ims)
-    elif run.job.scenario and run.job.scenario.ims:
-        given, offered = None, parse_ims(run.job.scenario.ims)
+    elif run.job.scenario and (names := run.job.scenario.ims or section.ims):
+        given, offered = None, parse_ims(names)
     else:
         message = 'selection needs a target. Add [gcim] or [scenario], or target = "FILE".'
         raise run.refuse(message, "select")

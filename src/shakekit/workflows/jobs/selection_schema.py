@@ -1,8 +1,18 @@
 """The `[gcim]`, `[scenario]` and `[select]` sections of a job."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    create_model,
+    field_validator,
+)
 
 from shakekit.core.components import parse_component
 from shakekit.models.inputs import INPUTS, Input
@@ -23,6 +33,16 @@ def _as_name(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
+def _supplied(value: object, find: ValidatorFunctionWrapHandler) -> Path:
+    try:
+        return Path(find(value))
+    except ValidationError:
+        raise ValueError(
+            f"the candidate records are yours to supply, and {value!r} does not exist. Name your "
+            "flatfile, manifest or folder of records here. Paths are relative to the job file."
+        ) from None
+
+
 Limit = Annotated[float, Field(ge=0, allow_inf_nan=True)]
 Bounds = Annotated[tuple[Limit, Limit], AfterValidator(_rising)]
 RecordNames = Annotated[
@@ -34,7 +54,7 @@ RecordNames = Annotated[
 class GcimSection(Targets):
     """The distribution of some measures, given the level of one."""
 
-    given: ImName = Field(description="The conditioning measure.")
+    given: ImName = Field(description="The conditioning measure. For none, use [scenario] alone.")
     ims: ImNames = Field(description="The measures whose distributions are wanted.")
 
     @field_validator("levels", "return_periods")
@@ -66,8 +86,8 @@ class ScenarioSection(_ScenarioInputs):
     )
     ims: ImNames | None = Field(
         None,
-        description="The measures whose distributions are wanted. Leave it out where [gcim] "
-        "conditions on this scenario.",
+        description="The measures whose distributions are wanted. Default: those of [select]. "
+        "Leave it out where [gcim] conditions on this scenario.",
     )
 
     @property
@@ -78,7 +98,7 @@ class ScenarioSection(_ScenarioInputs):
 class SelectSection(Strict):
     """A suite of scaled records for each target of `[gcim]`, or else for `[scenario]`."""
 
-    candidates: JobPath = Field(
+    candidates: Annotated[JobPath, WrapValidator(_supplied)] = Field(
         description="A flatfile, a manifest, or a folder or archive of records."
     )
     count: int = Field(20, ge=1, le=MAX_COUNT, description="Records in a suite.")
