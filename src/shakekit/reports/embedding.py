@@ -7,6 +7,7 @@ import re
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.collections import Collection, QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -17,6 +18,7 @@ _MOST_VERTICES = 12_000
 _MARKER_VERTICES = 6
 """A marker takes as many bytes of SVG as this many vertices of a line."""
 
+_PIXELS_PER_INCH = 150
 _FONT_NAMES = re.compile(r"'DejaVu Sans'[^;\"<>]*")
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "shakekit", "svg.image_inline": True}
 
@@ -26,8 +28,10 @@ def image_address(figure: Figure) -> str:
     for axes in figure.axes:
         _rasterise_if_dense(axes)
     buffer = io.StringIO()
+    figure.set_dpi(_PIXELS_PER_INCH)
     with matplotlib.rc_context(_SVG):  # type: ignore[arg-type, unused-ignore]
-        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+        # This draws once, where savefig draws once for the layout and again for the file.
+        FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None, "Creator": None})  # type: ignore[no-untyped-call, unused-ignore]
     svg = buffer.getvalue()
     svg = _FONT_NAMES.sub("'DejaVu Sans', Verdana, sans-serif", svg[svg.index("<svg") :])
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode("utf-8")).decode("ascii")

@@ -48,7 +48,7 @@ def distributions(targets: Sequence[Target], *, brief: bool) -> Figure | None:
     caption = "Cumulative distribution of each target."
     if any(im in targets[0].bands for im in ims):
         caption += " Shading spans the 16th to 84th percentile of the correlation."
-    figure, panels = _panels(caption, ims, 8 if brief else _MOST_PANELS)
+    figure, panels = _panels(caption, ims, 4 if brief else _MOST_PANELS)
     for im, axes in panels.items():
         for index, target in enumerate(targets):
             grid, look = _grid(target.distributions[im]), series(index)
@@ -160,7 +160,7 @@ def _panels(caption: str, ims: Sequence[IM], most: int) -> tuple[Figure, dict[IM
         ims = [*others, *(spectral[int(place)] for place in places)]
     rows = math.ceil(len(ims) / (4 if len(ims) <= 12 else 5))
     columns = math.ceil(len(ims) / rows)
-    height = 4.0 if rows == 1 and columns < 3 else 0.75 + 1.95 * rows
+    height = 4.0 if rows == 1 and columns < 3 else 0.75 + 1.95 * max(rows, 1.2)
     figure, panels = new_panels(
         caption, rows, columns, wide=columns > 1, height=height, fitted=False
     )

@@ -83,6 +83,7 @@ def _verdict(suites: Sequence[Suite]) -> Section:
         )
     summary = pd.concat([summary_table(suite) for suite in suites], ignore_index=True)
     summary.insert(0, "Target", [label_of(suite.target) for suite in suites])
+    summary.insert(1, "passed", summary.pop("passed"))
     scales = np.concatenate([suite.records["scale"] for suite in suites])
     facts = {
         "Suites that pass": f"{len(suites) - len(failing)} of {len(suites)}",
@@ -111,7 +112,7 @@ def _suite(suite: Suite, index: int) -> Section:
         f"suite_{index}_causes": draw.causes(suite),
     }
     tables = {
-        "Fit": suite.fit,
+        "Fit": suite.fit[["im", "passed", *suite.fit.columns.drop(["im", "passed"])]],
         "Records": suite.records,
         "Candidates removed by each rule, in turn": suite.eligible.removals,
     }
@@ -141,11 +142,11 @@ def _describe(target: Target) -> list[str]:
 def _targets(targets: Sequence[Target], *, more: bool, brief: bool) -> Section:
     first, shown = targets[0], targets[:_MOST_LEVELS]
     title = f"Targets given {first.given}" if first.given else "Targets for the scenario"
-    text = [_medians(shown)]
+    text = [_medians(shown), *(_describe(first) if len(targets) == 1 and not brief else [])]
     table = pd.concat([target_table(t).assign(level=t.level) for t in targets], ignore_index=True)
     table["unit"] = table["unit"].map(unit_text)
     names = dict(_HEADINGS)
-    if first.given:
+    if first.given and len(targets) > 1:
         unit = unit_text(first.given.unit)
         names["level"] = f"{first.given} ({unit})" if unit else first.given.name
         names["return_period"] = "Return period (years)"

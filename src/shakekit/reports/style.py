@@ -30,7 +30,6 @@ _UNFIT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _DASHES = ("-", "--", "-.", ":")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _FONTS = (
-    "DejaVu Sans",
     "Noto Sans CJK JP",
     "Hiragino Sans",
     "Yu Gothic",
@@ -134,9 +133,9 @@ class _Figure(Figure):
             for axis in (axes.xaxis, axes.yaxis):
                 if isinstance(axis.get_major_formatter(), ticker.LogFormatterSciNotation):
                     _label_log_axis(axis)
-        for text in self.findobj(Text):
+        for text in self.findobj(Text) if _fallback_fonts() else ():
             if not text.get_text().isascii():
-                text.set_fontfamily(_installed_fonts())
+                text.set_fontfamily(["DejaVu Sans", *_fallback_fonts()])
         with warnings.catch_warnings():
             # A page leaves the drawing of text to the browser, which has the missing glyphs.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
@@ -150,9 +149,9 @@ class _Figure(Figure):
 
 
 @cache
-def _installed_fonts() -> list[str]:
+def _fallback_fonts() -> list[str]:
     installed = set(font_manager.get_font_names())
-    return [name for name in _FONTS if name in installed] + ["sans-serif"]
+    return [name for name in _FONTS if name in installed]
 
 
 def _label_log_axis(axis: Axis) -> None:
