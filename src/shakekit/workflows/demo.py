@@ -9,10 +9,9 @@ import pandas as pd
 from shakekit.core.errors import UsageError, collect_warnings, counted
 from shakekit.measures.request import DEFAULT_PERIODS
 from shakekit.records.writing import MANIFEST, write
-from shakekit.reports import damage, records
+from shakekit.reports import damage, hazard, records, selection
 from shakekit.reports.job_result import JobResult
 from shakekit.reports.page import Section, write_report
-from shakekit.reports.results import sections
 from shakekit.tables.files import PathLike, atomic_path
 from shakekit.tables.writing import write_table
 from shakekit.workflows.demo_records import CREDIT, demo_records
@@ -21,6 +20,10 @@ from shakekit.workflows.measuring import measure
 from shakekit.workflows.screening import screen
 
 _MARKER = ".shakekit-demo"
+_ABOUT = (
+    f"{CREDIT} The site and its sources are made up. A Kolmogorov-Smirnov (KS) test compares the "
+    "suite's distribution of a measure with the target's."
+)
 _IMS = "PGA,PGV,ASI,SI,CAV,CAV5,CAV_STD,IA,DS575,DS595,N_A,N_R,SA"
 _PERIODS = [period for period in DEFAULT_PERIODS if period <= 4]  # usable in every record
 _NO_VERTICALS = (
@@ -65,19 +68,25 @@ def demo(folder: PathLike = "shakekit-demo") -> JobResult:
         write_table(table, home / f"{name}.csv")
     summary = [_screening_summary(tables["screening"]), *result.summary]
     warnings = [_NO_VERTICALS, *result.warnings]
-    about = f"{CREDIT} The site and its sources are made up."
-    measured, *_ = records.sections(tables["measures"])
-    screened, *_ = damage.sections(tables["screening"])
-    example, *_ = records.record_sections(pairs[:1])
+    screened = damage.sections(tables["screening"])[0]
     parts = [
-        Section("The whole chain", [summary[-1], *summary[:-1], about]),
-        replace(measured, tables={}),
-        replace(example, title=f"One of the records: {example.title}"),
-        replace(screened, tables={}),
-        *sections(result),
+        Section("The whole chain", [_headline(result), *summary, _ABOUT]),
+        replace(records.sections(tables["measures"])[0], tables={}),
+        replace(records.sections(pairs[0])[0], title=f"One of the records: {pairs[0].name}"),
+        replace(screened, text=screened.text[:2], tables={}),  # without the records' own sheets
+        *hazard.sections(result),
+        *selection.sections(result),
     ]
     write_report(home / "report.html", "From records to a suite", parts, result.inputs, warnings)
     return JobResult({**tables, **result}, result._details, summary, warnings, result.inputs)
+
+
+def _headline(result: JobResult) -> str:
+    fit = "match" if result["fit"]["passed"].all() else "come nearest to"
+    return (
+        f"These {len(result['suite'])} scaled records {fit} the site's 2 %-in-50-years shaking, "
+        "in CAV and duration as well as in their spectra."
+    )
 
 
 def _screening_summary(table: pd.DataFrame) -> str:
