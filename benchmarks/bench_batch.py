@@ -69,10 +69,9 @@ def where_the_time_goes(folder):
 
 
 def two_cores(folder, work, count):
-    one, two = (
-        min(measure(folder, work / f"{jobs}.csv", "--jobs", jobs)[0] for _ in range(2))
-        for jobs in (1, 2)
-    )
+    # In turn, so that a slow spell of the machine meets both.
+    times = [measure(folder, work / f"{jobs}.csv", "--jobs", jobs)[0] for jobs in (1, 2) * 3]
+    one, two = min(times[::2]), min(times[1::2])
     if (work / "1.csv").read_bytes() != (work / "2.csv").read_bytes():
         sys.exit("The tables of one and two cores differ.")
     show(f"{count:,} records, default measures, one core", f"{count / one:.0f} records/s")

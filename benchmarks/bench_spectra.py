@@ -31,20 +31,17 @@ def against_peers(folder):
         arrays[f"V_{i}"] = record.channels.get("V", [])
     np.savez(folder / "records.npz", **arrays)
     rotd50 = np.array([table["RotD50"] for table in spectra(records)])
-    ours = best_time(lambda: spectra(records), 5)
-    show(
-        f"shakekit, {len(records)} records, 100 periods",
-        f"{1e3 * ours / len(records):.2f} ms a record",
-    )
-    for peer, target in (("im-calculation", "10 times"), ("pyrotd", "")):
-        theirs = run_peer(peer, "spectra", peer, folder / "records.npz")
-        show(
-            f"{peer}: {1e3 * theirs['seconds'] / len(records):.1f} ms a record",
-            f"{theirs['seconds'] / ours:.1f} times as fast",
-            target,
-        )
-        gap = np.median(np.abs(np.array(theirs["rotd50"]) / rotd50 - 1))
-        show(f"{peer}: median difference in RotD50", f"{100 * gap:.3f} %")
+    for peer, rounds, target in (("im-calculation", 3, "10 times"), ("pyrotd", 1, "")):
+        ours, theirs = [], []
+        for _ in range(rounds):  # in turn, so that a slow spell of the machine meets both
+            ours.append(best_time(lambda: spectra(records), 5))
+            answer = run_peer(peer, "spectra", peer, folder / "records.npz")
+            theirs.append(answer["seconds"])
+        mine, other = (1e3 * min(times) / len(records) for times in (ours, theirs))
+        what = f"a record: {mine:.2f} ms, against {peer}'s {other:.1f} ms"
+        show(what, f"{other / mine:.1f} times as fast", target)
+        gap = np.median(np.abs(np.array(answer["rotd50"]) / rotd50 - 1))
+        show("  median difference in RotD50", f"{100 * gap:.3f} %")
 
 
 def measure_noise(count):

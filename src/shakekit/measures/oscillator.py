@@ -7,16 +7,17 @@
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shakekit.core.arrays import Floats
+from shakekit.core.arrays import Floats, Ints
 from shakekit.core.errors import InputError
 from shakekit.core.jit import read_only
 from shakekit.measures.kernels import response
-from shakekit.measures.kernels.coefficients import coefficients
-from shakekit.measures.kernels.rotation import ANGLES, DIRECTIONS, WIDTH, empty_peaks
+from shakekit.measures.kernels.coefficients import POINTS_PER_PERIOD, coefficients
+from shakekit.measures.kernels.rotation import ANGLES, DIRECTIONS, empty_peaks
 from shakekit.measures.kernels.simd import LANES, aligned_zeros
 
 SINC_FACTOR = 32
@@ -57,17 +58,9 @@ class Oscillator:
     def _solve(
         self, x: Floats, y: Floats | None, dt: float, periods: ArrayLike, rank: int
     ) -> PairPeaks:
-        wanted = np.asarray(periods, dtype=np.float64)
-        order = np.argsort(wanted, kind="stable")
         if self.interpolation == "sinc":
             x, y, dt = _refined(x), None if y is None else _refined(y), dt / SINC_FACTOR
-        if 10 * dt / wanted[order[0]] > MAX_SUBSTEPS:
-            raise InputError(
-                f"a time step of {dt:g} s is too coarse for a period of {wanted.min():g} s. "
-                "Check that the step is in seconds."
-            )
-        ascending, interpolate = tuple(wanted[order].tolist()), self.interpolation != "none"
-        groups = coefficients(ascending, dt, self.damping, self.absolute, interpolate)
+        groups, place, picks = _plan(self, np.asarray(periods, dtype=np.float64).tobytes(), dt)
         peaks = empty_peaks(len(groups) * LANES) if rank else np.zeros((len(groups), 0))
         results = np.zeros((len(groups), response.RESULT))
         blocks = min(len(x), response.SEGMENT) // response.BLOCK + 2
@@ -83,13 +76,26 @@ class Oscillator:
             aligned_zeros(blocks * response.NOTE),
             np.zeros((4, max(blocks, response.BUFFER + response.BLOCK))),
         )
-        place = np.argsort(order)
-        h1, h2, low, high, top = results.reshape(len(groups), 5, LANES)[
-            place // LANES, :, place % LANES
-        ].T
-        by_angle = peaks[place, :ANGLES] if rank == 1 else np.zeros((0, WIDTH))
+        h1, h2, low, high, top = results.take(picks)
+        by_angle = peaks[place, :ANGLES] if rank == 1 else np.zeros((0, ANGLES))
         rotd50 = np.median(by_angle, axis=1) if rank == 1 else (low + high) / 2
         return PairPeaks(h1, h2, rotd50, top, by_angle)
+
+
+@lru_cache(maxsize=32)
+def _plan(oscillator: Oscillator, periods: bytes, dt: float) -> tuple[Floats, Ints, Ints]:
+    """The coefficients by ascending period, each period's place there, and that of its results."""
+    wanted = np.frombuffer(periods)
+    if POINTS_PER_PERIOD * dt / wanted.min() > MAX_SUBSTEPS:
+        raise InputError(
+            f"a time step of {dt:g} s is too coarse for a period of {wanted.min():g} s. "
+            "Check that the step is in seconds."
+        )
+    order, interpolate = np.argsort(wanted), oscillator.interpolation != "none"
+    groups = coefficients(wanted[order], dt, oscillator.damping, oscillator.absolute, interpolate)
+    place = np.argsort(order)
+    items = np.arange(0, response.RESULT, LANES)[:, None]
+    return groups, place, place // LANES * response.RESULT + place % LANES + items
 
 
 def peak_response(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from shakekit.core.arrays import real
 from shakekit.core.components import parse_component
 from shakekit.core.errors import UsageError, unknown
@@ -121,7 +123,10 @@ def parse_interpolation(given: str) -> str:
 
 
 def parse_periods(periods: float | Iterable[float]) -> list[float]:
-    values = [real(period, "a period") for period in listed(periods)]
+    if isinstance(periods, np.ndarray) and periods.dtype == np.float64 and periods.ndim == 1:
+        values: list[float] = periods.tolist()  # one by one, they take a tenth of a spectrum's time
+    else:
+        values = [real(period, "a period") for period in listed(periods)]
     if not values:
         raise UsageError("give at least one period.")
     for period in values:

@@ -12,7 +12,6 @@ linearly therefore changes nothing at the samples, and the points between them f
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -33,9 +32,8 @@ GROUP = 14 * LANES
 POINTS_PER_PERIOD = 10
 
 
-@lru_cache(maxsize=32)
 def coefficients(
-    periods: tuple[float, ...], dt: float, damping: float, absolute: bool, interpolate: bool
+    periods: Floats, dt: float, damping: float, absolute: bool, interpolate: bool
 ) -> Floats:
     """One row for each group of eight periods. The last period fills the last group."""
     period = np.pad(periods, (0, -len(periods) % LANES), mode="edge")
@@ -48,8 +46,7 @@ def coefficients(
     ramp = np.where(turn < 0.3, series, (np.exp(h) - 1 - h) / h**2)
     decay, direct = np.exp(h), gain * ramp
     drive = decay * direct + gain * (1 + h * ramp - ramp)
-    substeps = np.ceil(POINTS_PER_PERIOD * dt / period - 1e-9) if interpolate else period / period
-    substeps = np.maximum(substeps, 1)
+    substeps = np.maximum(np.ceil(interpolate * POINTS_PER_PERIOD * dt / period - 1e-9), 1)
     pairs = (decay, drive, direct, direct + gain / h, gain / h**2, np.exp(h / substeps))
     rows = [part for pair in pairs for part in (pair.real, pair.imag)]
     rows += [substeps, np.where(substeps > 1, np.minimum(turn**2 / 8, 2), 0)]

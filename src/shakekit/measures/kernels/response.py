@@ -252,7 +252,7 @@ def solve(
                         lanes &= lanes - 1
                         _solve_block(c, x, y, first, stop, notes, note, lane, found, near, peaks)
                 for lane in range(LANES if rank else 0):
-                    found[FLOOR + lane] = ranked(peaks, lane * WIDTH, rank)
+                    found[FLOOR + lane] = ranked(peaks, lane * WIDTH, rank, found[FLOOR + lane])
             for part in range(0, TOP_X, LANES):
                 store(notes, part, load(notes, blocks * NOTE + part))
         for lane in range(LANES if rank else 0):

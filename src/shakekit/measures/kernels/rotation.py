@@ -73,10 +73,12 @@ def project(
             angle = first_lane(open_sectors) * LANES
             open_sectors &= open_sectors - 1
             cos, sin = load(directions, angle), load(directions, WIDTH + angle)
-            peak = load(peaks, row + angle)
-            for i in range(first, last + 1):
+            peak = other = load(peaks, row + angle)
+            for i in range(first, (first + last) // 2 + 1):  # from both ends: two chains, not one
+                j = first + last - i
                 peak = maximum(absolute(fma(spread(x, i), cos, spread(y, i) * sin)), peak)
-            store(peaks, row + angle, peak)
+                other = maximum(absolute(fma(spread(x, j), cos, spread(y, j) * sin)), other)
+            store(peaks, row + angle, maximum(peak, other))
 
 
 @inner
@@ -95,10 +97,13 @@ def _split(peaks: Floats, row: int, level: float) -> tuple[int, float, float]:
 
 
 @inner
-def ranked(peaks: Floats, row: int, rank: int) -> float:
-    """The `rank`-th smallest of a row of peaks, from 1 to 180, by bisection on its values."""
-    low, high = 0.0, _split(peaks, row, _FINITE)[1]
-    while low < high:
+def ranked(peaks: Floats, row: int, rank: int, least: float) -> float:
+    """The `rank`-th smallest of a row of peaks, from 1 to 180, known to be `least` or more."""
+    count, lower, low = _split(peaks, row, least)
+    if count >= rank:
+        return lower
+    high = _split(peaks, row, _FINITE)[1]
+    while low < high:  # bisection, on the values themselves
         middle = 0.5 * (low + high)
         count, lower, upper = _split(peaks, row, middle if middle < high else low)
         if count == rank:
@@ -134,7 +139,7 @@ def _raise_by_series(x: Floats, y: Floats, directions: Floats, peaks: Floats) ->
             if count == RUN or (count and i == x.size - 1):
                 project(near_x, near_y, count, floor, directions, peaks, 0)
                 count = 0
-        floor = ranked(peaks, 0, 1)
+        floor = ranked(peaks, 0, 1, floor)
         if floor * floor >= low:
             break
 
