@@ -43,6 +43,7 @@ class Family:
 _B11, _B12 = citations.BRADLEY_2011, citations.BRADLEY_2012
 _CB, _DW = citations.CAMPBELL_BOZORGNIA_DAMAGE, citations.DU_WANG
 _ZAGROS = citations.SADEGHI_ZAGROS
+_MMI = "Shabestari, K. T. and Yamazaki, F. (2001). Earthquake Spectra 17, 711-723."
 
 # fmt: off
 FAMILIES = {family.name: family for family in (
@@ -76,7 +77,7 @@ FAMILIES = {family.name: family for family in (
     Family("N_R", "1", 0, "GM", "Relative effective number of cycles", _DW),
     Family("I_JMA", "1", None, WHOLE, "JMA instrumental intensity, unrounded", _CB,
            spellings=("JMA", "JMAintensity"), lognormal=False),
-    Family("I_MM", "1", None, WHOLE, "Instrumental Modified Mercalli intensity", _CB,
+    Family("I_MM", "1", None, WHOLE, "Instrumental Modified Mercalli intensity", _MMI,
            spellings=("MMI",), lognormal=False),
 )}
 # fmt: on

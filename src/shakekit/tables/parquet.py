@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from shakekit.tables.table import cell_text
 
 
 def write_parquet(chunks: Iterable[pd.DataFrame], path: Path) -> None:
     """Write one file. A column that is empty in the first chunk takes its type from later ones."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     with tempfile.TemporaryDirectory(prefix=".shakekit-", dir=path.parent) as folder:
         parts: list[Path] = []
         types: dict[str, set[Any]] = {}
@@ -35,6 +36,8 @@ def write_parquet(chunks: Iterable[pd.DataFrame], path: Path) -> None:
 
 
 def _array(column: "pd.Series[Any]") -> Any:
+    import pyarrow as pa
+
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # numbers and text together
@@ -42,6 +45,8 @@ def _array(column: "pd.Series[Any]") -> Any:
 
 
 def _common_type(kinds: set[Any]) -> Any:
+    import pyarrow as pa
+
     if len(kinds) == 1:
         return next(iter(kinds))
     numeric = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds)
@@ -49,4 +54,6 @@ def _common_type(kinds: set[Any]) -> Any:
 
 
 def _cast(column: Any, kind: Any) -> Any:
+    import pyarrow as pa
+
     return pa.nulls(len(column), kind) if column.null_count == len(column) else column.cast(kind)
