@@ -37,6 +37,9 @@ def one_core(many, tmp_path_factory):
 
 @contextmanager
 def running(*words, **options):
+    # A shell's background job ignores Ctrl-C, and would hand that on to the run.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([sys.executable, "-m", *map(str, words)], **options) as process:
         try:
             yield process
