@@ -19,7 +19,7 @@ from shakekit.measures.request import (
     parse_periods,
 )
 from shakekit.measures.spectra import component_spectra, gmroti50_angle, ordinates
-from shakekit.records.quality import is_dead
+from shakekit.records.quality import is_dead, period_flags
 from shakekit.records.record import Record
 
 
@@ -102,9 +102,7 @@ def _doubts(record: Record, components: list[str], longest: float) -> list[str]:
             for name in ("H1", "H2")
             if is_dead(record.channels[name])
         ]
-    if record.usable_period and longest > record.usable_period * (1 + 1e-9):
-        doubts.append(f"the spectrum goes beyond the usable period of {record.usable_period:.3g} s")
-    return doubts
+    return doubts + [f"the spectrum goes {flag}" for flag in period_flags(record, longest)]
 
 
 @cache

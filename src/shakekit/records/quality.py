@@ -22,10 +22,15 @@ def record_flags(record: Record, longest_period: float | None = None) -> list[st
         flags.append(f"peak above {CREDIBLE_PEAK:g} g")
     if record.metadata.corrected is False:
         flags.append("uncorrected")
+    return flags + period_flags(record, longest_period)
+
+
+def period_flags(record: Record, longest_period: float | None) -> list[str]:
+    """The flag, if any, for a value that rests on a period, in s, past the usable one."""
     usable = record.usable_period
     if usable and longest_period and longest_period > usable * (1 + 1e-9):
-        flags.append(f"beyond the usable period of {usable:.3g} s")
-    return flags
+        return [f"beyond the usable period of {usable:.3g} s"]
+    return []
 
 
 def recording_flags(record: Record) -> list[str]:
